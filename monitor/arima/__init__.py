@@ -1,0 +1,1 @@
+"""Seasonal ARIMA with regressors: likelihood, estimation, order choice, filter, forecast."""

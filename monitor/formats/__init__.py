@@ -1,0 +1,1 @@
+"""Bytes to readings; events, models and snapshots to bytes and back."""

@@ -1,0 +1,1 @@
+"""The outlier methods of the papers, one a file."""

@@ -1,0 +1,1 @@
+"""The long-running service: Kafka loop, checkpoints, fit workers, metrics, HTTP, notifiers."""

@@ -1,0 +1,1 @@
+"""One series' life: readings in, events out. No I/O, no clock, no threads, no randomness."""

@@ -1,0 +1,39 @@
+"""What goes into the stream core."""
+
+from datetime import UTC, datetime, timedelta
+
+import msgspec
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Reading(msgspec.Struct, gc=False):
+    """One value of one series.
+
+    `time` is seconds since 1970 in UTC, within the years 1 to 9999, or a sample number where
+    `dated` is false. Sources compute it as whole microseconds / 1e6, so that one instant is the
+    same float however it arrived. `value` is NaN for a missing reading, and `good` is false where
+    the source itself marked the value as bad.
+    """
+
+    series: str
+    time: float
+    value: float
+    good: bool = True
+    dated: bool = True
+
+
+def time_label(time: float, dated: bool) -> str | int | float:
+    """A time as users see it: RFC 3339 in UTC, or the sample number.
+
+    >>> time_label(86400.5, True), time_label(7.0, False)
+    ('1970-01-02T00:00:00.500000Z', 7)
+    """
+    if not dated:
+        return int(time) if time == int(time) else time
+    return (_EPOCH + timedelta(seconds=time)).isoformat().replace("+00:00", "Z")
+
+
+def label_time(label: str | int | float) -> float:
+    """The inverse of `time_label`."""
+    return datetime.fromisoformat(label).timestamp() if isinstance(label, str) else float(label)
