@@ -1,0 +1,91 @@
+"""What the status page shows of a running service, as plain data."""
+
+import threading
+import time
+from collections import Counter, deque
+from heapq import nsmallest
+from itertools import islice
+
+from monitor.service.metrics import HEALTHS
+from monitor.service.telemetry import Telemetry
+from monitor.stream.series import SeriesMonitor
+from monitor.stream.status import Status
+from monitor.views.charts import standing
+from monitor.views.trace import Trace
+
+CHART_POINTS = 300
+CHARTS_PAST_THE_CAP = 32
+
+
+class Board:
+    """The first `max_series` series are traced from the start, and others once they are viewed."""
+
+    def __init__(self, telemetry: Telemetry, max_series: int) -> None:
+        self._telemetry = telemetry
+        self._max_series = max_series
+        self._viewed: deque[str] = deque(maxlen=CHARTS_PAST_THE_CAP)
+        self._traced: list[SeriesMonitor] = []
+        self._lock = threading.Lock()
+
+    def trace_new_series(self) -> None:
+        series = dict(self._telemetry.series)
+        with self._lock:
+            wanted = [*islice(series, self._max_series), *self._viewed]
+            monitors = {name: series[name] for name in wanted if name in series}
+            for monitor in self._traced:
+                if monitors.get(monitor.name) is not monitor:
+                    monitor.trace = None
+            self._traced = list(monitors.values())
+            for monitor in self._traced:
+                if monitor.trace is None:
+                    monitor.trace = Trace(last=CHART_POINTS)
+
+    def overview(self, search: str, limit: int) -> dict[str, object]:
+        """Totals; the series whose names hold `search`, worst first; and their recent events."""
+        telemetry = self._telemetry
+        search = search.casefold()
+        statuses = [monitor.status() for monitor in list(telemetry.series.values())]
+        matching = [status for status in statuses if search in status.series.casefold()]
+        events = standing(list(telemetry.recent_events))
+        healths = Counter(status.health for status in statuses)
+        return {
+            "schema": 1,
+            "now": time.time(),
+            "problem": telemetry.unhealthy or telemetry.unready,
+            "readings": telemetry.readings,
+            "refusals": sum(list(telemetry.refusals.values())),
+            "lag": sum(list(telemetry.lag.values())),
+            "health": {health: healths[health] for health in HEALTHS},
+            "warnings": {
+                "measurement_error": sum(status.measurement_errors for status in statuses),
+                "process_shock": sum(status.process_shocks for status in statuses),
+                "undetermined": sum(status.undetermined for status in statuses),
+            },
+            "matching": len(matching),
+            "series": nsmallest(limit, matching, key=_worst_first),
+            "events": [event for event in reversed(events) if search in event.series.casefold()],
+        }
+
+    def detail(self, name: str) -> dict[str, object] | None:
+        """One series with its latest readings and events."""
+        monitor = self._telemetry.series.get(name)
+        if monitor is None:
+            return None
+        trace = monitor.trace
+        if not isinstance(trace, Trace):
+            with self._lock:
+                self._viewed.append(name)
+            self.trace_new_series()
+            trace = Trace()
+        events = standing(list(self._telemetry.recent_events))
+        return {
+            "schema": 1,
+            "status": monitor.status(),
+            "points": {field: column.tolist() for field, column in trace.columns().items()},
+            "events": [event for event in reversed(events) if event.series == name],
+        }
+
+
+def _worst_first(status: Status) -> tuple[int, bool, str]:
+    warnings = status.measurement_errors + status.process_shocks + status.undetermined
+    return -warnings, status.health != "poorly_modelled", status.series

@@ -1,0 +1,182 @@
+"""The Prometheus metrics, read from the loop's plain numbers at each scrape."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
+from itertools import accumulate
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from monitor.service.notify import Notifier
+from monitor.service.telemetry import LATENCY_BUCKETS, Durations, Telemetry
+from monitor.stream.events import SEVERITY_RANK
+from monitor.stream.status import Health, Status
+
+HEALTHS: tuple[Health, ...] = get_args(Health)
+TYPES_BY_CAUSE = {
+    "measurement_error": ("AO", "STUCK", "RANGE", "NO_DATA", "QUALITY"),
+    "process_shock": ("IO", "LS", "TC", "RAMP", "VARIANCE"),
+    "undetermined": ("AO", "IO"),
+}
+IRREGULARITIES = ("duplicate", "late", "future", "missing", "invalid")
+SERIES_GAUGES = {  # by the field of Status
+    "value": ("value", "The last reading, in the sensor's units."),
+    "expected": ("expected", "The forecast of the last reading."),
+    "lower": ("band_lower", "Below this the last reading would be an outlier."),
+    "upper": ("band_upper", "Above this the last reading would be an outlier."),
+    "sigma": ("sigma", "The standard deviation of the one-step forecast error."),
+    "warm_up": ("warm_up_ratio", "How much of the warm-up is done."),
+}
+CLOCK_GAUGES = {  # only for series whose times are dates
+    "last_time": ("last_seen_timestamp_seconds", "The time of the last reading."),
+    "interval": ("interval_seconds", "The usual time between readings."),
+}
+
+
+def registry(telemetry: Telemetry, notifier: Notifier, max_series: int) -> CollectorRegistry:
+    metrics = CollectorRegistry()
+    metrics.register(_Metrics(telemetry, notifier, max_series))
+    ProcessCollector(namespace="monitor", registry=metrics)
+    return metrics
+
+
+class _Metrics(Collector):
+    def __init__(self, telemetry: Telemetry, notifier: Notifier, max_series: int) -> None:
+        self._telemetry = telemetry
+        self._notifier = notifier
+        self._max_series = max_series
+        self._version = version("outlier-monitor")
+
+    def collect(self) -> Iterator[Metric]:
+        statuses = [monitor.status() for monitor in list(self._telemetry.series.values())]
+        yield _gauges("build_info", "The running release.", "version", {self._version: 1})
+        yield _events(self._telemetry)
+        yield from _census(statuses, self._max_series)
+        yield from _each_series(statuses[: self._max_series])
+        yield from _throughput(self._telemetry)
+        yield from _loop(self._telemetry)
+        yield from _notifications(self._notifier)
+
+
+def _events(telemetry: Telemetry) -> Metric:
+    zeros = {
+        (cause, kind, str(severity)): 0
+        for cause, kinds in TYPES_BY_CAUSE.items()
+        for kind in kinds
+        for severity in SEVERITY_RANK
+    }
+    family = CounterMetricFamily(
+        "monitor_events",
+        "Events, each counted once, including those below min_severity.",
+        labels=["cause", "type", "severity"],
+    )
+    for labels, count in (zeros | telemetry.tally.events).items():
+        family.add_metric(labels, count)
+    return family
+
+
+def _census(statuses: Sequence[Status], max_series: int) -> Iterator[Metric]:
+    counts = Counter(status.health for status in statuses)
+    by_health = {str(health): counts[health] for health in HEALTHS}
+    yield _gauges("watched_series", "Series that this instance owns.", "health", by_health)
+    yield GaugeMetricFamily(
+        "monitor_unlabelled_series",
+        "Series past http.max_series: watched, but with no metrics of their own.",
+        max(0, len(statuses) - max_series),
+    )
+
+
+def _each_series(statuses: Sequence[Status]) -> Iterator[Metric]:
+    dated = [status for status in statuses if status.dated]
+    for gauges, among in ((SERIES_GAUGES, statuses), (CLOCK_GAUGES, dated)):
+        for field, (name, meaning) in gauges.items():
+            values = {s.series: value for s in among if (value := getattr(s, field)) is not None}
+            yield _gauges(f"series_{name}", meaning, "series", values)
+    health = GaugeMetricFamily(
+        "monitor_series_health",
+        "1 for the state of the series' model.",
+        labels=["series", "health"],
+    )
+    warnings = GaugeMetricFamily(
+        "monitor_series_warnings",
+        "Events of warning severity or above so far. A revised verdict moves one between causes.",
+        labels=["series", "cause"],
+    )
+    for status in statuses:
+        health.add_metric([status.series, status.health], 1)
+        warnings.add_metric([status.series, "measurement_error"], status.measurement_errors)
+        warnings.add_metric([status.series, "process_shock"], status.process_shocks)
+        warnings.add_metric([status.series, "undetermined"], status.undetermined)
+    yield from (health, warnings)
+
+
+def _throughput(telemetry: Telemetry) -> Iterator[Metric]:
+    yield CounterMetricFamily("monitor_messages", "Input messages read.", telemetry.messages)
+    yield CounterMetricFamily("monitor_readings", "Readings taken from them.", telemetry.readings)
+    yield CounterMetricFamily(
+        "monitor_alerts", "Messages committed to the alerts topic.", telemetry.alerts
+    )
+    yield _counters("refusals", "Input that was refused.", "reason", telemetry.refusals)
+    yield _counters(
+        "irregular_readings",
+        "Readings that could not be used as they came.",
+        "reason",
+        dict.fromkeys(IRREGULARITIES, 0) | telemetry.tally.readings,
+    )
+    lag = {str(partition): behind for partition, behind in dict(telemetry.lag).items()}
+    yield _gauges("lag_messages", "Input messages not yet read.", "partition", lag)
+    yield _histogram("latency", "From a message's timestamp to its commit.", telemetry.latency)
+
+
+def _loop(telemetry: Telemetry) -> Iterator[Metric]:
+    yield _counters("commits", "Transactions.", "outcome", telemetry.commits)
+    yield _histogram("commit_duration", "The time that a commit takes.", telemetry.commit_time)
+    yield _counters("fits", "Model fits; `kept` left the old model.", "outcome", telemetry.fits)
+    yield _histogram("fit_duration", "The time that a fit takes.", telemetry.fit_time)
+    yield GaugeMetricFamily("monitor_pending_fits", "Fits not yet done.", telemetry.fits_pending)
+    yield GaugeMetricFamily(
+        "monitor_last_loop_timestamp_seconds", "When the loop last turned.", telemetry.last_loop
+    )
+    yield GaugeMetricFamily("monitor_ready", "1 while /readyz passes.", telemetry.unready is None)
+
+
+def _notifications(notifier: Notifier) -> Iterator[Metric]:
+    outcomes = CounterMetricFamily(
+        "monitor_notifications", "Messages for receivers.", labels=["receiver", "outcome"]
+    )
+    for outbox in notifier.outboxes:
+        for outcome, count in outbox.outcomes.items():
+            outcomes.add_metric([outbox.name, outcome], count)
+    yield outcomes
+    retries = {outbox.name: outbox.retries for outbox in notifier.outboxes}
+    yield _counters("notification_retries", "Requests made again.", "receiver", retries)
+    waiting = {outbox.name: outbox.waiting for outbox in notifier.outboxes}
+    yield _gauges("pending_notifications", "Messages not yet delivered.", "receiver", waiting)
+
+
+def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"monitor_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family
+
+
+def _counters(name: str, meaning: str, label: str, counts: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(f"monitor_{name}", meaning, labels=[label])
+    for key, count in dict(counts).items():
+        family.add_metric([key], count)
+    return family
+
+
+def _histogram(name: str, meaning: str, durations: Durations) -> Metric:
+    bounds = [*map(str, LATENCY_BUCKETS), "+Inf"]
+    buckets = list(zip(bounds, accumulate(list(durations.counts)), strict=True))
+    return HistogramMetricFamily(f"monitor_{name}_seconds", meaning, buckets, durations.total)

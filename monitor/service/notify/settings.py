@@ -1,0 +1,29 @@
+"""The `[notify]` table."""
+
+from typing import Annotated
+
+import msgspec
+
+from monitor.service.secret import Secret
+from monitor.stream.events import Cause, Severity
+
+
+class AlertmanagerSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """One replica. Its address is seldom a secret, so it may be written out."""
+
+    url: str | Secret
+    token: Secret | None = None
+
+
+class WebhookSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    url: Secret
+    token: Secret | None = None
+    causes: tuple[Cause, ...] = ("measurement_error", "process_shock", "undetermined")
+
+
+class NotifySettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    alertmanager: tuple[AlertmanagerSettings, ...] = ()
+    webhook: tuple[WebhookSettings, ...] = ()
+    min_severity: Severity = "warning"
+    hold_seconds: Annotated[float, msgspec.Meta(gt=0, le=86_400)] = 900.0
+    queue_size: Annotated[int, msgspec.Meta(gt=0)] = 10_000

@@ -1,0 +1,31 @@
+"""Pages that need nothing from outside: the template, styles and scripts are all inlined."""
+
+from functools import cache
+from importlib.resources import files
+
+import msgspec
+
+
+def status_page() -> str:
+    return _render("status.html")
+
+
+def report_page(title: str, data: object) -> str:
+    """`data` reaches the scripts as JSON in which no text can close its element."""
+    embedded = msgspec.json.encode(data).decode().replace("<", r"\u003c")
+    return _render("report.html", title=title, data=embedded, plotly=plotly_script())
+
+
+@cache
+def plotly_script() -> str:
+    return (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+
+
+def _render(template: str, **values: str) -> str:
+    import jinja2
+
+    loader = jinja2.PackageLoader("monitor.views", "web")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template(template).render(values)
