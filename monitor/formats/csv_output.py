@@ -1,0 +1,33 @@
+"""CSV that is safe to open in a spreadsheet."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from monitor.errors import UsageError
+
+Cell = str | int | float | None
+
+# Where a formula could start: also after a semicolon or a tab, at which some spreadsheets split.
+_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    """Write UTF-8 CSV. Numbers keep every digit; None and NaN are empty; text stays text."""
+    try:
+        with path.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(map(_inert, header))
+            writer.writerows(map(_inert, row) for row in rows)
+    except OSError as error:
+        raise UsageError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _inert(cell: Cell) -> Cell:
+    if isinstance(cell, str):
+        return _FORMULA.sub("'", cell)
+    if isinstance(cell, float):
+        return None if math.isnan(cell) else float(cell)
+    return cell

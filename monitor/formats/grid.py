@@ -1,0 +1,94 @@
+"""A series on its regular time grid, as the offline methods need it."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.formats.tables import SeriesData
+
+Floats = NDArray[np.float64]
+
+_DAY = 86_400.0
+_MONTH = 30.436875 * _DAY
+_MOST_FILLED = 10  # missing readings put in, for each reading that is there
+
+
+def on_grid(series: SeriesData) -> SeriesData:
+    """The series with one value for each time, and NaN for each sample that was skipped.
+
+    Of readings with the same time the first that has a value stands. Readings keep their own
+    times, jitter included. A series with no prevailing interval is left as consecutive readings.
+    """
+    times, values = _distinct(series.times, series.values)
+    if len(times) < 3:
+        return replace(series, times=times, values=values)
+    slots = np.concatenate([[0], np.cumsum(_intervals_between(times))])
+    every = np.arange(slots[-1] + 1)
+    months = _months(times, series.dated)
+    if months is None:
+        grid = np.interp(every, slots, times).round(6)
+    else:
+        grid = _in_months(np.interp(every, slots, months).round().astype(np.int64), times)
+    grid[slots] = times
+    filled = np.full(len(every), np.nan)
+    filled[slots] = values
+    return replace(series, times=grid, values=filled)
+
+
+def future_times(series: SeriesData, steps: int) -> Floats:
+    """The times of the next readings, by the calendar for months, quarters and years."""
+    times = np.unique(series.times)
+    ahead = np.arange(1, steps + 1)
+    months = _months(times, series.dated)
+    if months is not None:
+        return _in_months(months[-1] + ahead * int(np.median(np.diff(months))), times)
+    later: Floats = times[-1] + ahead * (usual_interval(times) or 1.0)
+    return later.round(6)
+
+
+def usual_interval(times: Floats) -> float | None:
+    """The median step between distinct times."""
+    steps = np.diff(np.unique(times))
+    return round(float(np.quantile(steps, 0.5, method="lower")), 6) if len(steps) else None
+
+
+def _distinct(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+    order = np.lexsort((np.isnan(values), times))
+    distinct, first = np.unique(times[order], return_index=True)
+    return distinct, values[order][first]
+
+
+def _intervals_between(times: Floats) -> NDArray[np.int64]:
+    """How many sampling intervals each step spans. Outages that dwarf the data are shortened."""
+    steps = np.diff(times)
+    ratios = steps / np.quantile(steps, 0.5, method="lower")
+    usual = np.abs(ratios - 1) < 0.25
+    if usual.mean() < 0.5:
+        return np.ones(len(steps), np.int64)
+    spans = np.clip(np.rint(steps / steps[usual].mean()), 1, None)
+    allowed = _MOST_FILLED * len(times)
+    if spans.sum() - len(spans) > allowed:
+        spans = np.minimum(spans, allowed // np.count_nonzero(spans > 1))
+    return spans.astype(np.int64)
+
+
+def _months(times: Floats, dated: bool) -> NDArray[np.int64] | None:
+    """The months since 1970, if the series is sampled by the calendar."""
+    if not dated or len(times) < 2 or np.diff(times).min() < 27 * _DAY:
+        return None
+    # Measured from the first reading, since a time zone may push a midnight into another month.
+    elapsed = (times - times[0]) / _MONTH
+    if np.abs(elapsed - np.rint(elapsed)).max() > 0.15:
+        return None
+    first = np.datetime64(int(times[0] + 3.5 * _DAY), "s").astype("M8[M]").astype(np.int64)
+    months: NDArray[np.int64] = first + np.rint(elapsed).astype(np.int64)
+    return months
+
+
+def _in_months(months: NDArray[np.int64], times: Floats) -> Floats:
+    """A time in each month, placed like the last of `times`: 1st, 15th or the eve of the 1st."""
+    last = np.datetime64(int(times[-1] + 3.5 * _DAY), "s").astype("M8[M]")
+    offset = times[-1] - last.astype("M8[s]").astype(np.int64)
+    placed: Floats = months.astype("M8[M]").astype("M8[s]").astype(np.int64) + offset
+    return placed

@@ -1,0 +1,15 @@
+"""Kafka records to readings."""
+
+from monitor.formats.messages.decoding import Decoder, decoder, encode_reading
+from monitor.formats.messages.errors import REASONS, Refusal, RegistryUnavailable
+from monitor.formats.messages.settings import InputFormat
+
+__all__ = [
+    "REASONS",
+    "Decoder",
+    "InputFormat",
+    "Refusal",
+    "RegistryUnavailable",
+    "decoder",
+    "encode_reading",
+]

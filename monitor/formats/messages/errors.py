@@ -1,0 +1,29 @@
+"""Why a record gave no readings."""
+
+from typing import Literal, get_args
+
+from monitor.errors import DataError, MonitorError
+
+Reason = Literal[
+    "too_large",
+    "too_deep",
+    "name_too_long",
+    "malformed",
+    "no_series",
+    "bad_time",
+    "bad_value",
+    "bad_schema",
+]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+
+
+class Refusal(DataError):
+    """A message that will never give readings. The whole message is refused, not a part."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class RegistryUnavailable(MonitorError):
+    """The schema registry gave no answer. The message may be sound: wait, and decode it again."""
