@@ -16,3 +16,15 @@ def data():
     if not folder:
         pytest.skip("set MONITOR_DATA to the folder of public data sets (docs/benchmarks.md)")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def broker():
+    """Apache Kafka, shared by all tests. Each test uses topics and a group of its own."""
+    from tests.broker import HOW_TO_GET_JAVA, Broker
+    from tests.needs import program
+
+    program("java", HOW_TO_GET_JAVA)
+    program("mvn", HOW_TO_GET_JAVA)
+    with Broker() as running:
+        yield running
