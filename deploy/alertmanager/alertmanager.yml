@@ -1,0 +1,37 @@
+# Measurement errors go to instrument technicians, and process shocks to operators.
+route:
+  receiver: operators  # also gets outliers whose cause cannot be told
+  group_by: [series, cause]
+  # A verdict that is revised within this time never reaches the wrong people.
+  group_wait: 30s
+  group_interval: 5m
+  repeat_interval: 4h
+  routes:
+    # The first word on an outlier. Its verdict follows a few readings later.
+    - matchers: ['alertname = "OutlierDetected"']
+      receiver: nobody
+    - matchers: ['cause = "measurement_error"']
+      receiver: instrument-technicians
+    - matchers: ['cause = "process_shock"']
+      receiver: operators
+    - matchers: ['alertname = "SensorSilent"']
+      receiver: instrument-technicians
+      group_by: [alertname]  # a dead gateway is one notification
+    - matchers: ['alertname =~ "Monitor.+|PoorModel"']
+      receiver: monitor-owners
+      group_by: [alertname]
+
+inhibit_rules:
+  # While the monitor is behind, every sensor looks silent.
+  - source_matchers: ['alertname =~ "MonitorLagging|MonitorStalled"']
+    target_matchers: ['alertname = "SensorSilent"']
+    equal: [job]
+
+# As they stand the receivers send nothing, and alerts show only on Alertmanager's page. Give each
+# its email_configs, webhook_configs or the like, with send_resolved: true, so that people hear when
+# a verdict is withdrawn.
+receivers:
+  - name: operators
+  - name: instrument-technicians
+  - name: monitor-owners
+  - name: nobody

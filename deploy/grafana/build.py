@@ -1,0 +1,231 @@
+"""Writes the dashboards' JSON: `python -m deploy.grafana.build`."""
+
+import json
+from pathlib import Path
+
+from grafana_foundation_sdk.builders.dashboard import AnnotationQuery
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+
+from deploy.grafana.panels import (
+    DATASOURCE,
+    HERE,
+    NEUTRAL,
+    board,
+    graph,
+    number,
+    ranking,
+    style,
+    variable,
+    word,
+)
+
+FOLDER = Path(__file__).parent / "dashboards"
+ONE = f'{HERE}, series="$series"'
+CAUSES = {  # cause: name, meaning, colour from Okabe and Ito's palette
+    "measurement_error": ("Measurement errors", "the instrument lied", "#0072b2"),
+    "process_shock": ("Process shocks", "the process moved", "#d55e00"),
+}
+COLOURS = {name: colour for name, _, colour in CAUSES.values()}
+
+
+def events(window, labels):
+    return f"increase(monitor_events_total{{{HERE}, {labels}}}[{window}])"
+
+
+def warnings_in_range(selector, cause):
+    count = f'monitor_series_warnings{{{selector}, cause="{cause}"}}'
+    return f"sum by (series) (last_over_time({count}[$__range]) - min_over_time({count}[$__range]))"
+
+
+def rate(counter, by=""):
+    return f"sum by ({by}) (rate(monitor_{counter}{{{HERE}}}[$__rate_interval]))"
+
+
+def quantiles(histogram):
+    buckets = rate(f"{histogram}_seconds_bucket", by="le")
+    return {f"p{p}": f"histogram_quantile({p / 100}, {buckets})" for p in (50, 99)}
+
+
+def plant():
+    def watched(health):
+        return f'sum(monitor_watched_series{{{HERE}, health="{health}"}})'
+
+    def urgent(cause, window):
+        labels = f'cause="{cause}", severity!="info"'
+        return f"round(sum({events(window, labels)}))"
+
+    age = f"time() - max by (series) (monitor_series_last_seen_timestamp_seconds{{{HERE}}})"
+    adjusted = events("$__range", 'severity="info"')
+    panels = [
+        *(
+            number(name, f"Warnings that {meaning}.", "none", urgent(cause, "$__range"), colour=c)
+            for cause, (name, meaning, c) in CAUSES.items()
+        ),
+        number(
+            "Minor outliers", "Adjusted for, with no warning.", "none", f"round(sum({adjusted}))"
+        ),
+        number("Healthy series", "Their model fits.", "none", watched("healthy")),
+        number("Warming up", "Too few readings to judge yet.", "none", watched("warming_up")),
+        number("Poorly modelled", "Trust their verdicts less.", "none", watched("poorly_modelled")),
+        graph(
+            "Did the instrument lie, or the process move?",
+            "Warnings in the hour before each point, by final cause.",
+            "none",
+            {name: urgent(cause, "1h") for cause, (name, _, _) in CAUSES.items()},
+            colours=COLOURS,
+            width=16,
+        ),
+        graph(
+            "Warnings by type",
+            "In the hour before each point. AO is one bad reading, IO a shock, LS a lasting step "
+            "and TC a change that fades.",
+            "none",
+            {"{{type}}": "round(sum by (type) ({})) > 0".format(events("1h", 'severity!="info"'))},
+            width=8,
+        ),
+        *(
+            ranking(
+                f"Most {name.lower()}",
+                f"The series with the most warnings that {meaning}.",
+                "none",
+                f"{warnings_in_range(HERE, cause)} > 0",
+                colour=colour,
+            )
+            for cause, (name, meaning, colour) in CAUSES.items()
+        ),
+        ranking("Longest silent", "Time since the last reading.", "s", age),
+    ]
+    about = "Measurement errors against process shocks, and the sensors that need attention."
+    return board("Plant overview", "monitor-plant", about, "6h"), panels
+
+
+def series():
+    def gauge(name):
+        return f"max(monitor_series_{name}{{{ONE}}})"
+
+    lines = {"Upper": "band_upper", "Lower": "band_lower", "Expected": "expected", "Value": "value"}
+    chart = graph(
+        "$series",
+        "The last reading at each scrape, and the band outside which it would be an outlier. "
+        "An event between two scrapes shows only as an annotation.",
+        "none",
+        {legend: gauge(name) for legend, name in lines.items()},
+        colours={"Upper": NEUTRAL, "Lower": NEUTRAL, "Expected": NEUTRAL, "Value": "text"},
+        width=24,
+    ).height(13)
+    band = {"custom.fillBelowTo": "Lower", "custom.fillOpacity": 20, "custom.lineWidth": 0}
+    style(chart, "Upper", band)
+    style(chart, "Lower", {"custom.lineWidth": 0})
+    style(chart, "Expected", {"custom.lineStyle": {"fill": "dash", "dash": [4, 4]}})
+    age = f"time() - {gauge('last_seen_timestamp_seconds')}"
+    panels = [
+        *(
+            number(name, f"Warnings that {why}.", "none", warnings_in_range(ONE, cause), colour=c)
+            for cause, (name, why, c) in CAUSES.items()
+        ),
+        word("Model", "The state of the model.", "health", f"monitor_series_health{{{ONE}}}"),
+        number("Warm-up", "How much of it is done.", "percentunit", gauge("warm_up_ratio")),
+        number("Last seen", "Time since the last reading.", "s", age),
+        number("Interval", "The usual time between readings.", "s", gauge("interval_seconds")),
+        chart,
+        graph(
+            "Surprise",
+            "Value less expected, in standard deviations of the forecast error.",
+            "none",
+            {"Surprise": f"({gauge('value')} - {gauge('expected')}) / {gauge('sigma')}"},
+        ),
+        graph("Noise", "σ of the forecast error, in sensor units.", "none", {"σ": gauge("sigma")}),
+    ]
+    about = "One series: its value, its band and its events."
+    dashboard = board("Series drill-down", "monitor-series", about, "1h")
+    dashboard.with_variable(variable("series", f"monitor_series_health{{{HERE}}}"))
+    for cause, (name, meaning, colour) in CAUSES.items():
+        count = f'monitor_series_warnings{{{ONE}, cause="{cause}"}}'
+        dashboard.annotation(
+            AnnotationQuery()
+            .name(name)
+            .datasource(DATASOURCE)
+            .icon_color(colour)
+            .expr(f"{count} > {count} offset $__interval")
+            .step("15s")
+            .title_format(meaning.capitalize())
+            .text_format("{{series}}")
+        )
+    return dashboard, panels
+
+
+def service():
+    def total(gauge, by=""):
+        return f"sum by ({by}) (monitor_{gauge}{{{HERE}}})"
+
+    def by(label, counter):
+        return {"{{" + label + "}}": rate(counter, label)}
+
+    stalled = f"time() - min(monitor_last_loop_timestamp_seconds{{{HERE}}})"
+    flow = {name.capitalize(): rate(f"{name}_total") for name in ("messages", "readings", "alerts")}
+    lag = {"Partition {{partition}}": total("lag_messages", "partition")}
+    notified = {"{{receiver}} {{outcome}}": rate("notifications_total", "receiver, outcome")}
+    memory = {"{{instance}}": total("process_resident_memory_bytes", "instance")}
+    graphs = [
+        ("Throughput", "Input read, and alerts committed.", "cps", flow),
+        ("Lag", "Input messages not yet read.", "short", lag),
+        ("Latency", "From a message's timestamp to its commit.", "s", quantiles("latency")),
+        ("Commits", "Kafka transactions.", "ops", by("outcome", "commits_total")),
+        ("Commit time", "The time that a commit takes.", "s", quantiles("commit_duration")),
+        ("Refusals", "Input sent to the dead-letter topic.", "cps", by("reason", "refusals_total")),
+        ("Fits", "Model fits; `kept` left the old model.", "ops", by("outcome", "fits_total")),
+        ("Fit time", "The time that a fit takes.", "s", quantiles("fit_duration")),
+        (
+            "Irregular readings",
+            "Not usable as they came.",
+            "cps",
+            by("reason", "irregular_readings_total"),
+        ),
+        ("Notifications", "Messages for Alertmanager and webhooks.", "cps", notified),
+        (
+            "CPU",
+            "Of the main process, without the fit workers.",
+            "percentunit",
+            by("instance", "process_cpu_seconds_total"),
+        ),
+        ("Memory", "Of the main process, without the fit workers.", "bytes", memory),
+    ]
+    panels = [
+        number("Ready instances", "Those that pass /readyz.", "none", total("ready")),
+        number("Last loop", "Time since the slowest instance's loop turned.", "s", stalled),
+        number("Series", "Being watched.", "short", total("watched_series")),
+        number(
+            "Past the cap",
+            "Series with no metrics of their own.",
+            "short",
+            total("unlabelled_series"),
+        ),
+        number("Pending fits", "Queued or running.", "none", total("pending_fits")),
+        number(
+            "Pending notifications", "Not yet delivered.", "none", total("pending_notifications")
+        ),
+        *(graph(*arguments, width=8) for arguments in graphs),
+    ]
+    return board("Service health", "monitor-service", "Is the monitor keeping up?", "1h"), panels
+
+
+def dashboards():
+    """Each file's text, by its name."""
+    texts = {}
+    for make in (plant, series, service):
+        dashboard, panels = make()
+        for identifier, panel in enumerate(panels, 1):
+            dashboard.with_panel(panel.id(identifier))
+        document = json.loads(JSONEncoder().encode(dashboard.build()), object_hook=_in_plain_sight)
+        texts[f"{make.__name__}.json"] = json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+    return texts
+
+
+def _in_plain_sight(fields):
+    """The SDK's default puts every link and annotation switch away in a menu."""
+    return {key: value for key, value in fields.items() if value != "inControlsMenu"}
+
+
+if __name__ == "__main__":
+    for name, text in dashboards().items():
+        (FOLDER / name).write_text(text, encoding="utf-8")

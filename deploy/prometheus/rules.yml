@@ -1,0 +1,102 @@
+# monitor_series_warnings is a gauge, as a revised verdict moves an event between causes. Its rise
+# over a window is therefore its value less its minimum, and increase() would be wrong.
+groups:
+  - name: plant
+    rules:
+      - alert: SensorKeepsLying
+        expr: |
+          max by (job, series, cause) (
+            monitor_series_warnings{cause="measurement_error"}
+            - min_over_time(monitor_series_warnings{cause="measurement_error"}[1h])
+          ) >= 3
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} had {{ $value }} measurement errors in the last hour."
+          runbook: Check the sensor's wiring, power and fouling, and compare it with a reference.
+
+      - alert: RecentProcessShock
+        expr: |
+          max by (job, series, cause) (
+            monitor_series_warnings{cause="process_shock"}
+            - min_over_time(monitor_series_warnings{cause="process_shock"}[15m])
+          ) >= 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "The process moved at {{ $labels.series }} in the last 15 minutes."
+          runbook: Look at neighbouring sensors and recent operator actions. A recalibration looks the same.
+
+      - alert: SensorSilent
+        expr: |
+          time() - max by (job, series) (monitor_series_last_seen_timestamp_seconds)
+          > clamp_min(10 * max by (job, series) (monitor_series_interval_seconds), 300)
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} has sent nothing for {{ $value | humanizeDuration }}."
+          runbook: If many series are silent, check their gateway and its clock. If one is, check its power and link.
+
+      - alert: PoorModel
+        expr: max by (job, series) (monitor_series_health{health="poorly_modelled"}) == 1
+        for: 1h
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.series }} has been poorly modelled for an hour, so trust its verdicts less."
+          runbook: Export its history, look at `monitor fit --report`, and give it an order or a period under [[series]].
+
+  - name: service
+    rules:
+      - alert: MonitorLagging
+        expr: sum by (job, instance) (monitor_lag_messages) > 10000
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} is {{ $value | humanize }} messages behind, so alerts come late."
+          runbook: If monitor_pending_fits is high, add fit workers. Otherwise add instances, up to one a partition.
+
+      - alert: MonitorStalled
+        expr: |
+          (time() - monitor_last_loop_timestamp_seconds > 60)
+          or (monitor_ready == 0)
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} is running but is not processing readings."
+          runbook: Its /readyz and /healthz give the reason. Check the brokers with `monitor check`. A restart loses nothing.
+
+      - alert: MonitorDown
+        expr: up{job="monitor"} == 0 or absent(up{job="monitor"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Prometheus cannot reach the monitor.
+          runbook: Read the end of its log, and start it again. It carries on from its last commit.
+
+      - alert: MonitorRefusingInput
+        expr: |
+          sum by (job, instance) (rate(monitor_refusals_total[10m]))
+          > 0.01 * sum by (job, instance) (rate(monitor_messages_total[10m]))
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} refuses more than 1% of its input."
+          runbook: The dead-letter topic has each message with its reason. Try a fix to [input] with `monitor check`.
+
+      - alert: MonitorLosingNotifications
+        expr: |
+          sum by (job, instance, receiver) (
+            increase(monitor_notifications_total{outcome!="sent"}[15m])
+          ) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} could not notify {{ $labels.receiver }} of some events."
+          runbook: The log gives the receiver's answer. The alerts topic still has every event.

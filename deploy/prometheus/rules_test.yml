@@ -1,0 +1,206 @@
+# promtool test rules deploy/prometheus/rules_test.yml
+rule_files:
+  - rules.yml
+evaluation_interval: 1m
+
+tests:
+  - name: three lies in an hour fire; old ones and revised ones do not
+    interval: 1m
+    input_series:
+      - series: 'monitor_series_warnings{job="monitor", instance="a", series="liar", cause="measurement_error"}'
+        values: 7x9 8x9 9x9 10x90
+      - series: 'monitor_series_warnings{job="monitor", instance="a", series="old", cause="measurement_error"}'
+        values: 50x120
+      - series: 'monitor_series_warnings{job="monitor", instance="a", series="revised", cause="measurement_error"}'
+        values: 50 51 50 51 50 51 50x114
+    alert_rule_test:
+      - {eval_time: 25m, alertname: SensorKeepsLying, exp_alerts: []}
+      - eval_time: 35m
+        alertname: SensorKeepsLying
+        exp_alerts:
+          - exp_labels: {job: monitor, series: liar, cause: measurement_error, severity: warning}
+            exp_annotations:
+              summary: liar had 3 measurement errors in the last hour.
+              runbook: Check the sensor's wiring, power and fouling, and compare it with a reference.
+      - {eval_time: 80m, alertname: SensorKeepsLying, exp_alerts: []}
+
+  - name: a shock fires for 15 minutes; a series that changes instance does not
+    interval: 1m
+    input_series:
+      - series: 'monitor_series_warnings{job="monitor", instance="a", series="tank", cause="process_shock"}'
+        values: 2x9 3x30
+      - series: 'monitor_series_warnings{job="monitor", instance="a", series="moved", cause="process_shock"}'
+        values: 5x9 stale
+      - series: 'monitor_series_warnings{job="monitor", instance="b", series="moved", cause="process_shock"}'
+        values: _x10 5x30
+    alert_rule_test:
+      - {eval_time: 9m, alertname: RecentProcessShock, exp_alerts: []}
+      - eval_time: 12m
+        alertname: RecentProcessShock
+        exp_alerts:
+          - exp_labels: {job: monitor, series: tank, cause: process_shock, severity: warning}
+            exp_annotations:
+              summary: The process moved at tank in the last 15 minutes.
+              runbook: Look at neighbouring sensors and recent operator actions. A recalibration looks the same.
+      - {eval_time: 30m, alertname: RecentProcessShock, exp_alerts: []}
+
+  - name: silence is judged against the sensor's own interval
+    interval: 1m
+    input_series:
+      - series: 'monitor_series_last_seen_timestamp_seconds{job="monitor", instance="a", series="dead"}'
+        values: 0x30
+      - series: 'monitor_series_interval_seconds{job="monitor", instance="a", series="dead"}'
+        values: 1x30
+      - series: 'monitor_series_last_seen_timestamp_seconds{job="monitor", instance="a", series="hourly"}'
+        values: 0x30
+      - series: 'monitor_series_interval_seconds{job="monitor", instance="a", series="hourly"}'
+        values: 3600x30
+      - series: 'monitor_series_last_seen_timestamp_seconds{job="monitor", instance="a", series="alive"}'
+        values: 0+60x30
+      - series: 'monitor_series_interval_seconds{job="monitor", instance="a", series="alive"}'
+        values: 1x30
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SensorSilent, exp_alerts: []}
+      - eval_time: 20m
+        alertname: SensorSilent
+        exp_alerts:
+          - exp_labels: {job: monitor, series: dead, severity: warning}
+            exp_annotations:
+              summary: dead has sent nothing for 20m 0s.
+              runbook: If many series are silent, check their gateway and its clock. If one is, check its power and link.
+
+  - name: a poor model fires only if no refit mends it
+    interval: 1m
+    input_series:
+      - series: 'monitor_series_health{job="monitor", instance="a", series="poor", health="poorly_modelled"}'
+        values: 1x90
+      - series: 'monitor_series_health{job="monitor", instance="a", series="mended", health="poorly_modelled"}'
+        values: 1x30 stale
+      - series: 'monitor_series_health{job="monitor", instance="a", series="mended", health="healthy"}'
+        values: _x31 1x59
+    alert_rule_test:
+      - {eval_time: 50m, alertname: PoorModel, exp_alerts: []}
+      - eval_time: 70m
+        alertname: PoorModel
+        exp_alerts:
+          - exp_labels: {job: monitor, series: poor, severity: info}
+            exp_annotations:
+              summary: poor has been poorly modelled for an hour, so trust its verdicts less.
+              runbook: Export its history, look at `monitor fit --report`, and give it an order or a period under [[series]].
+
+  - name: lag is summed over partitions, and a short burst passes
+    interval: 1m
+    input_series:
+      - series: 'monitor_lag_messages{job="monitor", instance="a", partition="0"}'
+        values: 6000x20
+      - series: 'monitor_lag_messages{job="monitor", instance="a", partition="1"}'
+        values: 6000x20
+      - series: 'monitor_lag_messages{job="monitor", instance="b", partition="2"}'
+        values: 0x7 90000x2 0x10
+    alert_rule_test:
+      - {eval_time: 4m, alertname: MonitorLagging, exp_alerts: []}
+      - eval_time: 10m
+        alertname: MonitorLagging
+        exp_alerts:
+          - exp_labels: {job: monitor, instance: a, severity: warning}
+            exp_annotations:
+              summary: a is 12k messages behind, so alerts come late.
+              runbook: If monitor_pending_fits is high, add fit workers. Otherwise add instances, up to one a partition.
+
+  - name: a loop that stops turning is stalled
+    interval: 1m
+    input_series:
+      - series: 'monitor_last_loop_timestamp_seconds{job="monitor", instance="a"}'
+        values: 0+60x10 600x20
+      - series: 'monitor_ready{job="monitor", instance="a"}'
+        values: 1x30
+    alert_rule_test:
+      - {eval_time: 12m, alertname: MonitorStalled, exp_alerts: []}
+      - eval_time: 20m
+        alertname: MonitorStalled
+        exp_alerts:
+          - exp_labels: {job: monitor, instance: a, severity: critical}
+            exp_annotations:
+              summary: a is running but is not processing readings.
+              runbook: Its /readyz and /healthz give the reason. Check the brokers with `monitor check`. A restart loses nothing.
+
+  - name: so is one that turns but never becomes ready
+    interval: 1m
+    input_series:
+      - series: 'monitor_last_loop_timestamp_seconds{job="monitor", instance="a"}'
+        values: 0+60x30
+      - series: 'monitor_ready{job="monitor", instance="a"}'
+        values: 0x30
+    alert_rule_test:
+      - {eval_time: 4m, alertname: MonitorStalled, exp_alerts: []}
+      - eval_time: 6m
+        alertname: MonitorStalled
+        exp_alerts:
+          - exp_labels: {job: monitor, instance: a, severity: critical}
+            exp_annotations:
+              summary: a is running but is not processing readings.
+              runbook: Its /readyz and /healthz give the reason. Check the brokers with `monitor check`. A restart loses nothing.
+
+  - name: an instance that cannot be scraped is down
+    interval: 1m
+    input_series:
+      - series: 'up{job="monitor", instance="a"}'
+        values: 1x5 0x10
+    alert_rule_test:
+      - {eval_time: 5m, alertname: MonitorDown, exp_alerts: []}
+      - eval_time: 10m
+        alertname: MonitorDown
+        exp_alerts:
+          - exp_labels: {job: monitor, instance: a, severity: critical}
+            exp_annotations:
+              summary: Prometheus cannot reach the monitor.
+              runbook: Read the end of its log, and start it again. It carries on from its last commit.
+
+  - name: so is a job with no instance
+    interval: 1m
+    input_series: []
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: MonitorDown
+        exp_alerts:
+          - exp_labels: {job: monitor, severity: critical}
+            exp_annotations:
+              summary: Prometheus cannot reach the monitor.
+              runbook: Read the end of its log, and start it again. It carries on from its last commit.
+
+  - name: refusals are judged as a share of the input
+    interval: 1m
+    input_series:
+      - series: 'monitor_messages_total{job="monitor", instance="a"}'
+        values: 0+1000x30
+      - series: 'monitor_refusals_total{job="monitor", instance="a", reason="malformed"}'
+        values: 0+50x30
+      - series: 'monitor_messages_total{job="monitor", instance="b"}'
+        values: 0+100000x30
+      - series: 'monitor_refusals_total{job="monitor", instance="b", reason="malformed"}'
+        values: 0+50x30
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: MonitorRefusingInput
+        exp_alerts:
+          - exp_labels: {job: monitor, instance: a, severity: warning}
+            exp_annotations:
+              summary: a refuses more than 1% of its input.
+              runbook: The dead-letter topic has each message with its reason. Try a fix to [input] with `monitor check`.
+
+  - name: one lost notification fires
+    interval: 1m
+    input_series:
+      - series: 'monitor_notifications_total{job="monitor", instance="a", receiver="webhook-1", outcome="sent"}'
+        values: 0+5x30
+      - series: 'monitor_notifications_total{job="monitor", instance="a", receiver="webhook-1", outcome="dropped"}'
+        values: 0x9 1x20
+    alert_rule_test:
+      - {eval_time: 9m, alertname: MonitorLosingNotifications, exp_alerts: []}
+      - eval_time: 12m
+        alertname: MonitorLosingNotifications
+        exp_alerts:
+          - exp_labels: {job: monitor, instance: a, receiver: webhook-1, severity: warning}
+            exp_annotations:
+              summary: a could not notify webhook-1 of some events.
+              runbook: The log gives the receiver's answer. The alerts topic still has every event.
