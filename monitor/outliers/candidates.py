@@ -1,0 +1,120 @@
+"""Candidate outliers as regressors of the residuals: Chen and Liu's (12) to (14) and (20)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from monitor.arima.gaps import Indices
+from monitor.arima.likelihood import Whitener
+from monitor.arima.model import Floats
+from monitor.arima.polynomials import divide, expand
+from monitor.outliers.effects import TYPES, OutlierType, decay
+
+
+class Candidates:
+    """The outliers that a stretch of series could hold, under a model with fixed parameters.
+
+    `scan` ranks all of them in linear time. Those worth a closer look are whitened exactly by
+    `add`, and join the `fixed` regressors in `rows`, whose cross-products are `gram`.
+    """
+
+    def __init__(
+        self,
+        whitener: Whitener,
+        fixed: Floats,
+        types: Iterable[OutlierType],
+        delta: float,
+        first: int = 0,
+    ) -> None:
+        self.whitener, self.delta = whitener, delta
+        self.types = [kind for kind in TYPES if kind in types]
+        self.fixed_count = len(fixed)
+        self.rows = whitener.whiten(fixed) if len(fixed) else fixed[:, whitener.lost :]
+        self.gram = self.rows @ self.rows.T
+        self.keys: list[tuple[int, OutlierType]] = [(-1, "AO")] * len(fixed)  # of each row
+        self.row_of: dict[tuple[int, OutlierType], int] = {}
+
+        self.unseen = np.ones(whitener.length, dtype=bool)
+        self.unseen[:first] = self.unseen[whitener.missing] = False
+        self._norms: dict[OutlierType, Floats] = {}
+
+    def add(self, times: Indices) -> None:
+        """Whiten an outlier of each type at each of these times."""
+        times = np.unique(times[self.unseen[times]])
+        self.unseen[times] = False
+        if not len(times):
+            return
+        blocks = []
+        for kind in self.types:
+            # Before the model can forecast there is no innovation to speak of.
+            usable = times[times >= self.whitener.head] if kind == "IO" else times
+            blocks.append(self._transformed(kind, usable))
+            for at in usable.tolist():
+                self.row_of[at, kind] = len(self.keys)
+                self.keys.append((at, kind))
+        z = np.concatenate(blocks)
+        if len(z):
+            new = self.whitener.decorrelate(z)
+            old = len(self.rows)
+            self.rows = np.concatenate([self.rows, new])
+            gram = np.empty((len(self.rows), len(self.rows)))
+            gram[:old, :old] = self.gram
+            gram[old:] = new @ self.rows.T
+            gram[:old, old:] = gram[old:, :old].T
+            self.gram = gram
+
+    def scan(self, residuals: Floats, shifts: list[int]) -> Floats:
+        """About σ·max|τ| over the types, at each time; `shifts` are the rows of known LS.
+
+        The denominators are the paper's, which overstate the information near the start, a gap
+        or another outlier. An LS has the mean and the other shifts projected out of its own,
+        without which it hides behind the fitted mean.
+        """
+        readings, innovations = self.whitener.products(residuals)
+        best = np.zeros(self.whitener.length)
+        for kind in self.types:
+            if kind == "IO":
+                squares = innovations**2
+            else:
+                norms = self._norm(kind)
+                if kind == "LS":
+                    norms = np.maximum(norms - self._explained(shifts), 1e-9 * norms)
+                squares = self._accumulate(readings, kind) ** 2 / norms
+            np.maximum(best, squares, out=best)
+        return np.sqrt(best)
+
+    def _transformed(self, kind: OutlierType, times: Indices) -> Floats:
+        length = self.whitener.length
+        padded = np.zeros(2 * length)
+        rate = 0.0 if kind == "IO" else decay(kind, self.delta)
+        padded[length:] = expand(np.ones(1), np.array([1.0, -rate]), length)
+        paths = sliding_window_view(padded, length)[length - times]
+        if kind == "IO":
+            return self.whitener.transform_shocks(paths)
+        return self.whitener.transform(paths)
+
+    def _accumulate(self, products: Floats, kind: OutlierType) -> Floats:
+        """From products with pulses to products with this type's paths."""
+        if kind == "AO":
+            return products
+        if kind == "LS":
+            return products[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        return divide(products[..., ::-1], np.array([1.0, -self.delta]))[..., ::-1]
+
+    def _norm(self, kind: OutlierType) -> Floats:
+        """Σx² of (13) for an outlier at each time."""
+        if kind not in self._norms:
+            denominator = np.convolve(self.whitener.ma, [1.0, -decay(kind, self.delta)])
+            x = expand(self.whitener.integrated_ar, denominator, self.whitener.length)
+            self._norms[kind] = (x**2).cumsum()[::-1]
+        return self._norms[kind]
+
+    def _explained(self, shifts: list[int]) -> Floats | float:
+        """The part of each level shift's Σx² that the lasting regressors account for."""
+        lasting = [*range(self.fixed_count), *([] if self.whitener.lost else shifts)]
+        if not lasting:
+            return 0.0
+        products = self._accumulate(self.whitener.products(self.rows[lasting])[0], "LS")
+        weights = np.linalg.inv(self.gram[np.ix_(lasting, lasting)]) @ products
+        return np.asarray(np.einsum("ij,ij->j", weights, products))

@@ -1,0 +1,158 @@
+"""A model and its outliers estimated together: the state that every procedure here refines."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from msgspec import structs
+
+from monitor.arima.estimate import Estimate, Specification, estimate
+from monitor.arima.likelihood import Whitener, centre
+from monitor.arima.model import Floats
+from monitor.arima.order import bic
+from monitor.arima.polynomials import trend
+from monitor.outliers.effects import Effect, pulses, total_effect
+from monitor.outliers.interventions import Intervention, InterventionEffect
+from monitor.outliers.result import Outlier, OutlierFit
+from monitor.outliers.sample import Sample
+from monitor.outliers.search import Rules, Search
+from monitor.outliers.windows import Step, search_series
+
+_TOLERANCE = 1e-2  # in −2 log likelihood, between rounds
+_EPSILON = 1e-3  # step II.4's relative change of σ
+_MAX_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The parameters and the outliers of one sample, on its standard scale."""
+
+    sample: Sample
+    rules: Rules
+    estimate: Estimate
+    effects: list[Effect]
+    saturated: bool = False
+    settled: bool = True
+
+    @property
+    def fitted(self) -> Specification:
+        return self.estimate.fitted
+
+    @property
+    def outliers(self) -> set[tuple[int, str]]:
+        return {(effect.at, effect.type) for effect in self.effects}
+
+    def search(self, *steps: Step) -> "Joint":
+        """Estimate the effects jointly and take these steps, with the parameters held fixed."""
+        effects, full = search_series(
+            self.sample.standard, self.fitted, self.rules, self.effects, steps
+        )
+        saturated = full if Search.detect in steps else self.saturated
+        return replace(self, effects=effects, saturated=saturated)
+
+    def refit(self) -> "Joint":
+        """Estimate the parameters from the adjusted series (steps I.1 and II.4).
+
+        An IO stays in the series as a known innovation, so its path follows the parameters.
+        """
+        length = len(self.sample.standard)
+        others = [effect for effect in self.effects if effect.type != "IO"]
+        shocks = pulses(self.effects, "IO", length) if len(others) < len(self.effects) else None
+        paths = total_effect(others, self.fitted.model, self.rules.delta, length)
+        fit = estimate(self.sample.standard - paths, self.fitted, shocks, tolerance=1e-3)
+        return replace(self, estimate=fit)
+
+    def settle(self, *steps: Step) -> "Joint":
+        """Refit and search in turn until neither changes anything (Stage II)."""
+        joint, floor = self, self.rules.floor
+        enough = max(_TOLERANCE, _EPSILON * self.estimate.count * (len(self.effects) > 10))
+        for _ in range(_MAX_ROUNDS):
+            before, joint = joint, joint.refit()
+            if not joint.effects:
+                return joint
+            joint = joint.search(*steps)
+            change = joint.estimate.deviance(floor) - before.estimate.deviance(floor)
+            if joint.outliers == before.outliers and abs(change) < enough:
+                return joint
+        return replace(joint, settled=False)
+
+    def cost(self, *, restricted: bool = False) -> float:
+        """BIC, with each outlier at the price of C²."""
+        price = len(self.effects) * self.rules.critical_value**2
+        return bic(self.estimate, self.rules.floor, restricted=restricted) + price
+
+    def adjusted(self) -> Floats:
+        """The standard series less all effects."""
+        length = len(self.sample.standard)
+        paths = total_effect(self.effects, self.fitted.model, self.rules.delta, length)
+        return self.sample.standard - paths - self.fitted.transfer_effects(length)
+
+    def result(self, interventions: tuple[Intervention, ...] = ()) -> OutlierFit:
+        """The fit in the series' own units."""
+        sample, model, adjusted = self.sample, self.fitted.model, self.adjusted()
+        whitener, centred = centre(model, adjusted)
+        white = whitener.whiten(centred)
+        sigma = math.sqrt(float(white @ white) / (whitener.count - len(self.effects)))
+        sigma = max(sigma, sample.least_sigma)
+
+        effects = self.effects
+        absurd = (np.isnan(sample.standard) & ~np.isnan(sample.modelled)).nonzero()[0]
+        if len(absurd):
+            level = model.constant * trend(model, len(adjusted))
+            adjusted[absurd] = (whitener.interpolate(centred) + level)[absurd]
+            sizes = (sample.modelled[absurd] - sample.origin) / sample.unit - adjusted[absurd]
+            gross = zip(absurd.tolist(), sizes.tolist(), strict=True)
+            effects = sorted(effects + [Effect(at, "AO", size, sigma) for at, size in gross])
+
+        unit, labels = sample.unit, sample.labels
+        constant = model.constant * unit + (0.0 if whitener.lost else sample.origin)
+        return OutlierFit(
+            model=structs.replace(model, constant=constant, sigma=sigma * unit),
+            outliers=tuple(
+                Outlier(at + 1, kind, size * unit, error * unit, _label(labels, at))
+                for at, kind, size, error in effects
+            ),
+            interventions=self._interventions(interventions, whitener, sigma),
+            critical_value=self.rules.critical_value,
+            delta=self.rules.delta,
+            log=sample.log,
+            converged=self.estimate.converged and self.settled,
+            saturated=self.saturated,
+            values=sample.values,
+            adjusted=adjusted * unit + sample.origin,
+            residuals=whitener.by_reading(white) * unit,
+            labels=labels,
+        )
+
+    def _interventions(
+        self, interventions: tuple[Intervention, ...], whitener: Whitener, sigma: float
+    ) -> tuple[InterventionEffect, ...]:
+        """Their coefficients, with standard errors from the model made linear in δ."""
+        if not interventions:
+            return ()
+        fitted, unit, length = self.fitted, self.sample.unit, whitener.length
+        rows = [transfer.gradient() for transfer in fitted.transfers]
+        rows.append(replace(fitted, transfers=()).regressors(length))
+        rows += [
+            total_effect([effect._replace(size=1.0)], fitted.model, self.rules.delta, length)[None]
+            for effect in self.effects[: 10_000_000 // length]  # bounds the memory
+        ]
+        white = whitener.whiten(np.concatenate(rows))
+        norms = np.maximum(np.linalg.norm(white, axis=1), 1e-50)
+        correlations = (white @ white.T) / np.outer(norms, norms)
+        inflation = np.linalg.inv(correlations + 1e-12 * np.eye(len(norms))).diagonal()
+        errors = iter((sigma * np.sqrt(inflation) / norms).tolist())
+        return tuple(
+            InterventionEffect(
+                intervention,
+                omega=tuple(omega * unit for omega in transfer.omega),
+                delta=transfer.delta,
+                omega_errors=tuple(next(errors) * unit for _ in transfer.omega),
+                delta_errors=tuple(next(errors) for _ in transfer.delta),
+            )
+            for intervention, transfer in zip(interventions, fitted.transfers, strict=True)
+        )
+
+
+def _label(labels: object, at: int) -> object:
+    return None if labels is None else labels[at]  # type: ignore[index]

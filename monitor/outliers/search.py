@@ -1,0 +1,200 @@
+"""Stepwise regression of the residuals on outliers, with the model's parameters held fixed.
+
+Every τ is that of a multiple regression: the mean, the regressors and the other outliers are
+projected out of a candidate before it is judged.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from monitor.arima.likelihood import Whitener
+from monitor.arima.model import Floats
+from monitor.outliers import scale
+from monitor.outliers.candidates import Candidates
+from monitor.outliers.effects import TYPES, Effect, OutlierType
+
+_SHORTLIST = 6  # times examined exactly in a round, beyond those that the scan puts past C
+_BATCH = 40  # and at most this many of those
+_MAX_ROUNDS = 12
+_COLLINEAR = 1e-6  # a candidate needs this share of its Σx² to be its own
+_TIE = 1e-7  # by this share a type must beat one that comes earlier in TYPES
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What counts as an outlier. No test uses a σ below `floor`."""
+
+    critical_value: float
+    types: tuple[OutlierType, ...]
+    delta: float
+    sigma_method: scale.SigmaMethod
+    floor: float
+
+
+def capacity(count: int) -> int:
+    """The most outliers that `count` residuals may hold. Beyond it they are the noise itself."""
+    return min(count // 5, 20 + count // 20)
+
+
+class Search:
+    """The regression (20) on one stretch of series. Outliers may lie from `first` onwards."""
+
+    def __init__(
+        self, whitener: Whitener, series: Floats, fixed: Floats, rules: Rules, first: int = 0
+    ) -> None:
+        self.rules, self.whitener = rules, whitener
+        self.pool = Candidates(whitener, fixed, rules.types, rules.delta, first)
+        self.target = whitener.whiten(series)
+        self.chosen = list(range(len(fixed)))  # rows of the pool
+        self._limit = len(fixed) + capacity(whitener.count - len(fixed))
+
+    def begin(self, known: list[Effect]) -> None:
+        """Start from these outliers, less any that this model cannot tell from the others."""
+        self.pool.add(np.array([effect.at for effect in known], dtype=np.intp))
+        rows = (self.pool.row_of.get((effect.at, effect.type)) for effect in known)
+        self.chosen += [row for row in rows if row is not None]
+        self._regress()
+
+    def detect(self) -> None:
+        """Steps I.2 and I.3: take in the largest |τ| for as long as it exceeds C."""
+        for _ in range(_MAX_ROUNDS):
+            if self.full:
+                return
+            residuals = self.whitener.by_reading(self.residuals)
+            residuals[self._times()] = np.nan
+            robust = self._robust_sigma(residuals[~np.isnan(residuals)])
+            self._shortlist(residuals, max(min(robust, self.sigma), self.rules.floor))
+            if not self._add_largest(robust):
+                return
+            self._regress()
+
+    def retype(self) -> None:
+        """Exchange an outlier for another candidate for as long as that fits better."""
+        for _ in range(len(self.chosen) - self.pool.fixed_count):
+            if not self._exchange():
+                return
+            self._regress()
+
+    def eliminate(self) -> None:
+        """Steps II.1 and II.2: drop the smallest |τ| for as long as it is within C."""
+        fixed = self.pool.fixed_count
+        while len(self.chosen) > fixed:
+            tau = np.abs(self.coefficients / self._standard_errors())[fixed:]
+            if tau.min() > self.rules.critical_value:
+                return
+            del self.chosen[fixed + int(tau.argmin())]
+            self._regress()
+
+    def effects(self) -> list[Effect]:
+        """The outliers in order of time, with their joint estimates."""
+        found = zip(
+            self.chosen, self.coefficients.tolist(), self._standard_errors().tolist(), strict=True
+        )
+        effects = [Effect(*self.pool.keys[row], size, error) for row, size, error in found]
+        return sorted(effects[self.pool.fixed_count :])
+
+    @property
+    def full(self) -> bool:
+        return len(self.chosen) >= self._limit
+
+    @property
+    def sigma(self) -> float:
+        return math.sqrt(self._squares / max(self.whitener.count - len(self.chosen), 1))
+
+    def _times(self) -> list[int]:
+        return [self.pool.keys[row][0] for row in self.chosen[self.pool.fixed_count :]]
+
+    def _regress(self) -> None:
+        while True:
+            gram = self.pool.gram[self.chosen][:, self.chosen]
+            factor, failed = dpotrf(gram, lower=True, clean=True)
+            weak = (factor.diagonal() ** 2 < 1e-3 * _COLLINEAR * gram.diagonal()).nonzero()[0]
+            if not failed and not len(weak):
+                break
+            del self.chosen[failed - 1 if failed else weak[0]]
+        self._root = dtrtri(factor, lower=True)[0] if self.chosen else factor  # of the inverse
+        rows = self.pool.rows[self.chosen]
+        self.coefficients, self.residuals = np.zeros(len(rows)), self.target
+        for _ in range(2):  # the second pass recovers the digits that a gross outlier costs
+            self.coefficients += self._root.T @ (self._root @ (rows @ self.residuals))
+            self.residuals = self.target - self.coefficients @ rows
+        self._squares = float(self.residuals @ self.residuals)
+
+    def _standard_errors(self) -> Floats:
+        return np.asarray(max(self.sigma, self.rules.floor) * np.linalg.norm(self._root, axis=0))
+
+    def _robust_sigma(self, residuals: Floats) -> float:
+        if self.rules.sigma_method == "omit-one" or not len(residuals):
+            return math.inf
+        return (scale.trimmed if self.rules.sigma_method == "trimmed" else scale.mad)(residuals)
+
+    def _shortlist(self, residuals: Floats, sigma: float) -> None:
+        pool = self.pool
+        shifts = [row for row in self.chosen[pool.fixed_count :] if pool.keys[row][1] == "LS"]
+        scores = np.fmax(pool.scan(self.residuals, shifts), np.abs(residuals))
+        scores[~pool.unseen] = 0.0
+        beyond = np.count_nonzero(scores > self.rules.critical_value * sigma)
+        count = _SHORTLIST + min(beyond, _BATCH, self._limit - len(self.chosen))
+        pool.add(np.argsort(-scores, kind="stable")[:count])
+
+    def _projections(self) -> tuple[Floats, Floats, Floats]:
+        """For each candidate: its coordinates in the regression, what is left of its Σx², and Σxe."""
+        coordinates = self._root @ self.pool.gram[self.chosen]
+        norms = self.pool.gram.diagonal() - np.einsum("ij,ij->j", coordinates, coordinates)
+        return coordinates, norms, self.pool.rows @ self.residuals
+
+    def _pool_order(self) -> tuple[Floats, Floats]:
+        """The time of each candidate, and the weight that settles ties between types."""
+        times = np.array([at for at, _ in self.pool.keys], dtype=float)
+        return times, 1 - _TIE * np.array([TYPES.index(kind) for _, kind in self.pool.keys])
+
+    def _add_largest(self, robust: float) -> bool:
+        gram, before, squares = self.pool.gram, len(self.chosen), self._squares
+        if len(gram) == before:
+            return False
+        start, norms, products = self._projections()
+        coordinates = np.concatenate([start, np.zeros((self._limit - before, len(gram)))])
+        times, weights = self._pool_order()
+        weights[np.isin(times, [-1, *self._times()])] = 0.0  # one outlier to a reading
+        least = _COLLINEAR * gram.diagonal() + 1e-12
+        while not self.full:
+            gains = np.where(norms > least, products**2 / np.maximum(norms, least), 0.0) * weights
+            best, size = int(gains.argmax()), len(self.chosen)
+            squares = max(squares - gains[best], 0.0)
+            omit_one = math.sqrt(squares / max(self.whitener.count - size - 1, 1))
+            sigma = robust if self.rules.sigma_method in ("mad", "trimmed") else omit_one
+            if (
+                gains[best]
+                <= (self.rules.critical_value * max(min(sigma, robust), self.rules.floor)) ** 2
+            ):
+                break
+            root = math.sqrt(norms[best])
+            coordinates[size] = (gram[best] - coordinates[:size, best] @ coordinates[:size]) / root
+            products = products - coordinates[size] * (products[best] / root)
+            norms = norms - coordinates[size] ** 2
+            weights[times == times[best]] = 0.0
+            self.chosen.append(best)
+        return len(self.chosen) > before
+
+    def _exchange(self) -> bool:
+        fixed = self.pool.fixed_count
+        coordinates, norms, products = self._projections()
+        lengths = np.linalg.norm(self._root, axis=0)
+        # The direction that the regression loses with outlier j, and what lies along it.
+        along = ((self._root / lengths).T @ coordinates)[fixed:]
+        own = (self.coefficients / lengths)[fixed:, None]
+        norms = norms + along**2
+        least = _COLLINEAR * self.pool.gram.diagonal() + 1e-12
+        times, weights = self._pool_order()
+        held = times[self.chosen[fixed:], None]
+        free = (norms > least) & ((times == held) | ~np.isin(times, [-1, *self._times()]))
+        gains = free * weights * (products + along * own) ** 2 / np.maximum(norms, least)
+        gains -= own**2 * (weights[self.chosen[fixed:], None] + _TIE / 2)
+        out, into = np.unravel_index(gains.argmax(), gains.shape)
+        if gains[out, into] <= 0:
+            return False
+        self.chosen[fixed + out] = int(into)
+        return True
