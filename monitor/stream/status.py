@@ -1,6 +1,7 @@
 """What a series says of itself, for metrics and the status page."""
 
-from typing import Literal, NamedTuple
+from collections import Counter
+from typing import Literal, NamedTuple, Protocol
 
 import msgspec
 
@@ -15,6 +16,12 @@ class Point(NamedTuple):
     expected: float
     lower: float
     upper: float
+
+
+class Trace(Protocol):
+    """Anything that collects points, such as a list."""
+
+    def append(self, point: Point, /) -> None: ...
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True):
@@ -33,7 +40,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     lower: float | None
     upper: float | None
     sigma: float | None
-    measurement_errors: int  # events of warning severity or above, by their latest cause
+    measurement_errors: int  # events of warning severity or above, by their final cause
     process_shocks: int
     undetermined: int
 
@@ -41,13 +48,11 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
 class Tally:
     """Running counts, which any number of series may share. Not part of a series' state.
 
-    `events` counts every event, whatever `min_severity` hides, once, when it gets its first type;
-    the key is (cause, type, severity). `revisions` counts later changes of verdict by the new key.
-    `readings` counts those that could not be used as they came: `duplicate`, `late`, `future`,
-    `missing`, `invalid`.
+    `events` counts every event once, whatever `min_severity` hides, when its verdict is final;
+    the key is (cause, type, severity). `readings` counts those that could not be used as they
+    came: `duplicate`, `late`, `future`, `missing`, `invalid`.
     """
 
     def __init__(self) -> None:
-        self.events: dict[tuple[str, str, str], int] = {}
-        self.revisions: dict[tuple[str, str, str], int] = {}
-        self.readings: dict[str, int] = {}
+        self.events: Counter[tuple[str, str, str]] = Counter()
+        self.readings: Counter[str] = Counter()

@@ -1,0 +1,127 @@
+"""Long cycles, such as the day and the week, as a Fourier regressor outside the ARIMA model.
+
+Seasonal differencing at a period of 10,080 would need a state of that size. A profile costs one
+look-up a reading whatever the period.
+"""
+
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from monitor.arima.model import Floats
+from monitor.stream.history import Archive, Samples
+
+DAY = 86400.0
+WEEK = 7 * DAY
+_MOST_KNOTS = 1008
+_FEWEST_KNOTS = 6
+_EXPLAINED = 0.4  # the share of variance that other cycles must predict in each one
+_BETTER = 0.75  # a later candidate must leave no more than this of what an earlier one leaves
+
+
+class Cycle(msgspec.Struct, gc=False):
+    """A periodic profile, linear between evenly spaced knots."""
+
+    period: float
+    origin: float  # the time of the first knot
+    knots: Samples  # the first is repeated at the end
+
+    def at(self, time: float) -> float:
+        knots = self.knots
+        position = (time - self.origin) / self.period % 1.0 * (len(knots) - 1)
+        j = min(int(position), len(knots) - 2)
+        return knots[j] + (position - j) * (knots[j + 1] - knots[j])
+
+    def name(self, dated: bool) -> str:
+        names = {DAY: "daily cycle", WEEK: "weekly cycle"} if dated else {}
+        return names.get(self.period, f"cycle of {self.period:.6g}" + " s" * dated)
+
+    def over(self, times: Floats) -> Floats:
+        phases = (times - self.origin) / self.period % 1.0
+        return np.asarray(np.interp(phases, np.linspace(0, 1, len(self.knots)), self.knots))
+
+
+class _Fold(NamedTuple):
+    period: float
+    cycles: Floats  # a row a cycle, each less its own level
+    left: float  # mean square of each row less the others' mean, and less the level alone
+    total: float
+
+
+def find_cycle(archive: Archive, interval: float, dated: bool) -> Cycle | None:
+    """The cycle that best predicts each of its repeats from the others, if any does well."""
+    means = np.array(archive.means, dtype=np.float64)
+    known = ~np.isnan(means)
+    if known.sum() < 4 * _FEWEST_KNOTS:
+        return None
+    times = archive.times()
+    means = np.interp(times, times[known], means[known])
+    means = np.clip(means, *np.quantile(means, [0.005, 0.995]))
+    candidates = [(DAY, 2.9), (WEEK, 2.0)] if dated else []
+    candidates += [(period, 3.9) for period in _strongest_period(means, archive.width, interval)]
+    best = None
+    for period, repeats in candidates:
+        if _FEWEST_KNOTS * archive.width <= period <= len(means) * archive.width / repeats:
+            fold = _fold(times, means, archive.width, period)
+            needed = _EXPLAINED if len(fold.cycles) > 2 else 2 * _EXPLAINED
+            if fold.left < (1 - needed) * fold.total and (
+                best is None or fold.left < _BETTER * best.left
+            ):
+                best = fold
+    if best is None:
+        return None
+    profile = _smooth(best.cycles)
+    origin = float(times[-1]) + best.period / len(profile)
+    return Cycle(best.period, origin, Samples("f", [*profile, profile[0]]))
+
+
+def _strongest_period(means: Floats, width: float, interval: float) -> list[float]:
+    """The period, in whole readings, of the highest autocorrelation after the first trough."""
+    n = len(means)
+    steps = np.arange(n)
+    centred = means - np.polyval(np.polyfit(steps, means, 1), steps)
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * n)) ** 2)[:n]
+    negative = np.flatnonzero(covariance[: n // 3] < 0)
+    if len(negative) == 0:
+        return []
+    lag = int(negative[0] + np.argmax(covariance[negative[0] : n // 3]))
+    if covariance[lag] < 0.25 * covariance[0]:
+        return []
+    # The fundamental's phase slip over the whole archive gives the period far more exactly.
+    frequencies = (1 + np.linspace(-0.5, 0.5, 201) * min(lag / n, 0.2) * 2) / lag
+    power = sum(
+        np.abs(np.exp(-2j * np.pi * harmonic * np.outer(frequencies, steps)) @ centred) ** 2
+        for harmonic in (1, 2)
+    )
+    period = width / frequencies[np.argmax(power)]
+    whole = round(period / interval) * interval
+    slip = abs(whole - period) * n * width / period
+    return [float(whole if slip < 0.03 * period else period)]
+
+
+def _fold(times: Floats, means: Floats, width: float, period: float) -> _Fold:
+    knots = min(round(period / width), _MOST_KNOTS)
+    count = min(round(len(means) * width / period - 0.35), 28)
+    grid = times[-1] - period / knots * np.arange(count * knots)[::-1]
+    cycles = np.interp(grid, times, means).reshape(count, knots)
+    cycles -= cycles.mean(axis=1, keepdims=True)
+    # A trend would fold into a sawtooth: take out the mean rise from one cycle to the next.
+    rise = (np.interp(grid[-knots:], times, means) - np.interp(grid[:knots], times, means)).mean()
+    cycles -= rise / (count - 1) * (np.arange(knots) - (knots - 1) / 2) / knots
+    left = float(np.mean((cycles - cycles.mean(axis=0)) ** 2)) * (count / (count - 1)) ** 2
+    return _Fold(period, cycles, left, float(np.mean(cycles**2)))
+
+
+def _smooth(cycles: Floats) -> Floats:
+    """The typical cycle, each harmonic shrunk by how much it varies from one cycle to the next."""
+    typical = np.median(cycles, axis=0)
+    reach = 4 * np.median(np.abs(cycles - typical), axis=0).mean()
+    spectra = np.fft.rfft(np.clip(cycles, typical - reach, typical + reach), axis=1)
+    mean = spectra.mean(axis=0)
+    window = np.ones(min(7, len(mean)))
+    noise = np.convolve(spectra.var(axis=0, ddof=1), window, "same")
+    noise /= np.convolve(np.ones(len(mean)), window, "same") * len(cycles)
+    power = np.abs(mean) ** 2
+    kept = np.clip(1 - (4 * noise / np.maximum(power, 1e-300)).clip(max=1) ** 2, 0, 1)
+    return np.asarray(np.fft.irfft(mean * kept, cycles.shape[1]))

@@ -1,0 +1,176 @@
+"""A fit as a value: requested by a series, run anywhere, and applied at a fixed reading."""
+
+import importlib
+import math
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from monitor.arima.filter import Filter
+from monitor.arima.forecast import forecast
+from monitor.arima.model import Arima, Floats
+from monitor.errors import MonitorError
+from monitor.outliers.chen_liu import chen_liu
+from monitor.outliers.result import OutlierFit
+from monitor.stream.alarms import Family, Tail, first_tails
+from monitor.stream.cycle import Cycle, find_cycle
+from monitor.stream.history import Archive, Samples
+from monitor.stream.tracker import SIGMA_MEMORY, Tracker
+
+Outcome = Literal["ok", "kept", "failed"]
+Reason = Literal["first", "evidence", "cycle"]
+
+_WORSE = 1.02  # a refit with larger errors than this, relative to the old model's, is dropped
+
+
+class FitRequest(msgspec.Struct, frozen=True, kw_only=True):
+    reason: Reason  # "cycle" asks for a fit only if a new cycle is found
+    times: Samples
+    values: Samples  # on the model's scale
+    archive: Archive | None  # None: look for no cycle
+    interval: float
+    dated: bool
+    order: tuple[int, int, int] | None
+    seasonal_order: tuple[int, int, int, int] | None
+    critical_value: float | None
+    delta: float
+    model: Arima | None = None  # the one in use, which the new one must match or beat
+    cycle: Cycle | None = None
+
+
+class FitResult(msgspec.Struct, frozen=True, kw_only=True):
+    """With the outcome "failed", a first fit still gives a tracker: a plain random walk."""
+
+    outcome: Outcome
+    tracker: Tracker | None = None  # as it stands after the request's last reading
+    tails: dict[Family, Tail] = {}
+    gain: float = 1.0  # its errors relative to the old model's
+    error: str | None = None
+
+
+def preload() -> None:
+    """Do now the slow imports that would otherwise hold up some later reading."""
+    importlib.import_module("river.drift")
+
+
+def run_fit(request: FitRequest) -> FitResult:
+    """Chen and Liu's procedure on the request's readings, less any long cycle."""
+    times, values = np.array(request.times), np.array(request.values)
+    try:
+        with np.errstate(all="ignore"):
+            return _fit(request, times, values)
+    except Exception as error:  # one odd series must never stop the others
+        cause = str(error) if isinstance(error, MonitorError) else repr(error)
+        tracker = _random_walk(values, request.delta) if request.reason == "first" else None
+        return FitResult(outcome="failed", tracker=tracker, error=cause)
+
+
+def _fit(request: FitRequest, times: Floats, values: Floats) -> FitResult:
+    cycle, old = request.cycle, request.model
+    if request.archive is not None:
+        cycle = find_cycle(request.archive, request.interval, request.dated)
+    if request.reason == "cycle" and cycle is None and request.cycle is None:
+        return FitResult(outcome="kept")
+    same_orders = old is not None and (old.order, old.seasonal_order) == (
+        request.order,
+        request.seasonal_order or (0, 0, 0, 0),
+    )
+    fit = chen_liu(
+        values - _cyclic(cycle, times),
+        order=request.order,
+        seasonal_order=request.seasonal_order,
+        critical_value=request.critical_value,
+        delta=request.delta,
+        start=old if same_orders else None,
+    )
+    tracker = tracker_after(fit, values, cycle)
+    if old is None:
+        return FitResult(outcome="ok", tracker=tracker, tails=first_tails(fit))
+    process = _components(fit)[0]
+    as_before = process + _cyclic(cycle, times) - _cyclic(request.cycle, times)
+    gain = max(_mean_error(fit.model, process), tracker.floor) / max(
+        _mean_error(old, as_before), tracker.floor
+    )
+    if not gain <= _WORSE:
+        return FitResult(outcome="kept")
+    return FitResult(outcome="ok", tracker=tracker, gain=gain)
+
+
+def tracker_after(fit: OutlierFit, values: Floats, cycle: Cycle | None = None) -> Tracker:
+    """A tracker that carries on where `fit` ends. `values` show the sensor's resolution."""
+    model = fit.model
+    process, shift, transient = _components(fit)
+    anchor, follower = _anchored(model, process)
+    follower.start_from((forecast(model, process, len(follower.state))[0] - anchor).tolist())
+    floor = _sigma_floor(values)
+    if not all(map(math.isfinite, [*follower.state, model.sigma, anchor + shift + transient])):
+        raise ArithmeticError("the fit is not finite")
+    return Tracker(
+        model=model,
+        filter=follower,
+        delta=fit.delta,
+        level=anchor + shift,
+        transient=transient,
+        sigma=max(float(model.sigma), floor),
+        floor=floor,
+        weight=min(float(len(values)), SIGMA_MEMORY),
+        cycle=cycle,
+        step=len(values),
+        expected=float(anchor + shift),
+    )
+
+
+def _cyclic(cycle: Cycle | None, times: Floats) -> Floats | float:
+    return 0.0 if cycle is None else cycle.over(times)
+
+
+def _components(fit: OutlierFit) -> tuple[Floats, float, float]:
+    """The ARIMA process with its IOs, and what level shifts and temporary changes add at the end."""
+    process = np.log(fit.values) if fit.log else np.array(fit.values)
+    shift = transient = 0.0
+    for outlier in fit.outliers:
+        after = process[outlier.t - 1 :]
+        if outlier.type == "AO":
+            after[0] -= outlier.effect
+        elif outlier.type == "LS":
+            after -= outlier.effect
+            shift += outlier.effect
+        elif outlier.type == "TC":
+            after -= outlier.effect * fit.delta ** np.arange(len(after))
+            transient += outlier.effect * fit.delta ** (len(after) - 1)
+    return process, float(shift), float(transient)
+
+
+def _anchored(model: Arima, process: Floats) -> tuple[float, Filter]:
+    """A level to measure from, which keeps the filter's numbers small, and a filter to match."""
+    if model.d + model.seasonal_d == 0:
+        return float(model.constant), Filter.of(model)
+    return float(process[~np.isnan(process)][-1]), Filter.of(model, model.constant)
+
+
+def _mean_error(model: Arima, process: Floats) -> float:
+    """The mean absolute one-step error over the later half, with the level taken as known."""
+    half = len(process) // 2
+    follower = _anchored(model, process)[1]
+    errors = follower.run((process - np.nanmean(process[half:])).tolist())
+    return float(np.nanmean(np.abs(errors[half:])))
+
+
+def _sigma_floor(values: Floats) -> float:
+    """Half the sensor's resolution, so that one count more or less is never an outlier."""
+    known = values[~np.isnan(values)]
+    steps = np.abs(np.diff(known))
+    steps = np.sort(steps[steps > 0])
+    # Two equal steps may be one spike, out and back; several are the resolution.
+    resolution = steps[0] if len(steps) > 2 and steps[2] < 2.5 * steps[0] else 0.0
+    scale = float(np.median(np.abs(known))) or float(np.abs(known).max()) or 1.0
+    return max(float(resolution) / 2, 1e-13 * scale, 1e-100)
+
+
+def _random_walk(values: Floats, delta: float) -> Tracker:
+    known = values[~np.isnan(values)]
+    floor = _sigma_floor(known)
+    model = Arima(d=1, sigma=max(1.4826 * float(np.median(np.abs(np.diff(known)))), floor))
+    level, weight = float(known[-1]), float(len(known))
+    return Tracker(model, Filter.of(model), delta, level, model.sigma, floor, weight)

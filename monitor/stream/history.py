@@ -1,0 +1,107 @@
+"""What a series remembers of its readings, in bounded memory."""
+
+import math
+from array import array
+from typing import TYPE_CHECKING
+
+import msgspec
+import numpy as np
+
+from monitor.arima.model import Floats
+
+if TYPE_CHECKING:
+    _Array = array[float]
+else:
+    _Array = array
+
+BINS = 4032  # four weeks at ten minutes
+_WIDEST = 16  # readings in a bin: BINS of them hold six cycles of 10,080
+_LONG_ENOUGH = 27  # days, or cycles, that an archive need cover
+
+
+class Samples(_Array):
+    """A growing array of floats, at a quarter of the memory of a list."""
+
+    __slots__ = ()
+
+    def __deepcopy__(self, memo: object) -> "Samples":
+        return Samples(self.typecode, self)
+
+
+def doubles() -> Samples:
+    return Samples("d")
+
+
+def singles() -> Samples:
+    return Samples("f")
+
+
+class Archive(msgspec.Struct, gc=False):
+    """Means of the readings in bins of equal time, which widen with age. Cycles are found here."""
+
+    start: float = 0.0
+    width: float = 0.0
+    origin: float = 0.0  # subtracted from the means, so that single precision will do
+    means: Samples = msgspec.field(default_factory=singles)
+
+    def times(self) -> Floats:
+        """The middle of each bin."""
+        return self.start + self.width * (np.arange(len(self.means), dtype=np.float64) + 0.5)
+
+    def add(self, times: Floats, values: Floats, interval: float, period: float | None) -> None:
+        """Fill the bins that these readings complete. `period` is the cycle that matters most."""
+        known = ~np.isnan(values)
+        times, values = times[known], values[known]
+        if len(times) == 0:
+            return
+        end = self.start + self.width * len(self.means)
+        if not self.means or not -self.width <= times[-1] - end < self.width * BINS:
+            recent = times > times[-1] - interval * BINS / 2
+            times, values = times[recent], values[recent]
+            self.start, self.width = float(times[0]) - interval / 2, interval
+            self.origin, self.means = float(np.median(values)), singles()
+        bins = np.floor((times - self.start) / self.width).astype(np.int64) - len(self.means)
+        count = max(int(bins[-1]), 0)  # the last bin may still grow
+        fresh = (bins >= 0) & (bins < count)
+        sums = np.bincount(bins[fresh], values[fresh] - self.origin, count)
+        with np.errstate(invalid="ignore"):
+            self.means.extend((sums / np.bincount(bins[fresh], minlength=count)).tolist())
+        while len(self.means) > BINS:
+            covered = period is not None and self.width * BINS >= _LONG_ENOUGH * period
+            if covered or self.width > 0.75 * _WIDEST * interval:
+                self.start += self.width * (len(self.means) - BINS)
+                del self.means[:-BINS]
+            else:
+                self._widen()
+
+    def _widen(self) -> None:
+        pairs = np.array(self.means[: len(self.means) // 2 * 2]).reshape(-1, 2)
+        pairs = np.where(np.isnan(pairs), pairs[:, ::-1], pairs)
+        self.means = Samples("f", pairs.mean(axis=1).tolist())
+        self.width *= 2
+
+
+class History(msgspec.Struct, gc=False):
+    """The latest readings, one a step with NaN for the missing, on the model's scale."""
+
+    times: Samples = msgspec.field(default_factory=doubles)
+    values: Samples = msgspec.field(default_factory=doubles)
+    archive: Archive = msgspec.field(default_factory=Archive)
+
+    def add(self, time: float, value: float) -> None:
+        self.times.append(time)
+        self.values.append(value)
+
+    def last(self, count: int) -> tuple[Floats, Floats]:
+        """Copies of the last `count` times and values."""
+        first = max(len(self.times) - count, 0)
+        return np.array(self.times[first:]), np.array(self.values[first:])
+
+    def forget(self, count: int) -> None:
+        """Mark the last `count` readings as missing."""
+        for j in range(max(len(self.values) - count, 0), len(self.values)):
+            self.values[j] = math.nan
+
+    def trim(self, keep: int) -> None:
+        del self.times[:-keep]
+        del self.values[:-keep]

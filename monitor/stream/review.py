@@ -1,0 +1,77 @@
+"""When to fit again: on evidence from the residuals, and less often each time."""
+
+import msgspec
+import numpy as np
+
+from monitor.arima.model import Floats
+from monitor.stream.fitting import Reason
+from monitor.stream.history import Samples, singles
+
+EVERY = 256  # readings between reviews
+_KEPT = 768  # residuals looked at
+_LAGS = 6
+_LJUNG_BOX = 33.1  # χ² with _LAGS degrees of freedom passes this once in 100,000
+_LONGEST_WAIT = 16_384
+_POOR_CORRELATION = 0.4  # left in the residuals of a poorly modelled series, or
+_POOR_SHARE = 0.15  # this share of them beyond 3
+
+
+class Review(msgspec.Struct, gc=False):
+    residuals: Samples = msgspec.field(default_factory=singles)  # standardised, since the last fit
+    poor: bool = False
+    wait: int = EVERY  # readings that must pass between one refit and the next
+    waited: int = 0
+    next_cycle_search: int = 0  # in readings of the series
+
+    def look(self, readings: int, stale: bool, cycles: bool) -> Reason | None:
+        """Judge the model, and say whether to refit. `stale` is evidence from elsewhere."""
+        del self.residuals[:-_KEPT]
+        self.waited += EVERY
+        z = np.clip(np.array(self.residuals, dtype=np.float64), -3.0, 3.0)
+        if len(z) >= EVERY // 2:
+            q, strongest = _ljung_box(z)
+            wild = float(np.mean(np.abs(z) == 3.0)) > _POOR_SHARE
+            self.poor = wild or strongest > _POOR_CORRELATION
+            due = self.waited >= self.wait
+            if due and (stale or wild or q > _LJUNG_BOX or _drifted(z)):
+                # A long calm earns a quicker response; a series that is never right earns less.
+                calm = self.waited >= 4 * self.wait
+                self.wait = (
+                    max(self.wait // 4, EVERY) if calm else min(2 * self.wait, _LONGEST_WAIT)
+                )
+                self.waited = 0
+                return "evidence"
+        if cycles and readings >= self.next_cycle_search:
+            self.next_cycle_search = readings + min(readings // 2, _LONGEST_WAIT)
+            return "cycle"
+        return None
+
+
+def _ljung_box(z: Floats) -> tuple[float, float]:
+    """Ljung and Box's Q and the largest autocorrelation; statsmodels' takes 20 times as long."""
+    n, centred = len(z), z - z.mean()
+    total = float(centred @ centred)
+    if total < 0.05 * n:  # next to constant: the resolution hides whatever structure there is
+        return 0.0, 0.0
+    r = [float(centred[lag:] @ centred[:-lag]) / total for lag in range(1, _LAGS + 1)]
+    return n * (n + 2) * sum(x * x / (n - lag) for lag, x in enumerate(r, 1)), max(map(abs, r))
+
+
+def _drifted(z: Floats) -> bool:
+    """Whether river's ADWIN sees the residuals' size or their correlation change.
+
+    Its state can only be pickled, so it is run afresh over the window; and only where the latest
+    third differs from the rest, which spares a steady series its cost.
+    """
+    third = len(z) // 3
+    for signal in (np.abs(z) / 3, (1 + np.sign(z[1:] * z[:-1])) / 2):
+        difference = signal[-third:].mean() - signal[:-third].mean()
+        if difference**2 > 16 * signal.var() * 1.5 / third:
+            from river.drift import ADWIN
+
+            detector = ADWIN(delta=0.05)
+            for x in signal.tolist():
+                detector.update(x)
+                if detector.drift_detected:
+                    return True
+    return False

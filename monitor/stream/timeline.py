@@ -1,0 +1,90 @@
+"""Time as it arrives: the interval, gaps, outages, and timestamps that cannot be right."""
+
+import statistics
+from typing import Literal
+
+import msgspec
+
+LONGEST_GAP = 12  # more missing readings than this are an outage
+_SAMPLE = 64  # spacings behind one estimate of the interval
+_ON_GRID = 0.6  # the share of them near their median that makes sampling regular
+_YOUNG = 30  # a jump with no more readings after it than this is undone by
+_FEW, _MANY = 3, 100  # few readings that contradict it, an older one only by many
+
+Lateness = Literal["duplicate", "late"]
+
+
+class Timeline(msgspec.Struct, gc=False):
+    """Turns times into steps of the model.
+
+    On a regular grid a gap is so many missing readings. Where there is no grid, as with
+    report-on-change tags, each reading is one step.
+    """
+
+    last: float | None = None
+    interval: float = 0.0  # 0 until known
+    regular: bool = False
+    longest: float = 0.0  # the longest ordinary spacing
+    spacings: list[float] = []  # collected from an unexpected spacing on
+    # The latest jump forward, kept in case the clock was wrong and comes back.
+    jumped_from: float | None = None
+    jumped_to: float = 0.0
+    since_jump: int = 0
+    contradictions: int = 0
+    last_contradiction: float = 0.0
+
+    def on_time(self, time: float) -> bool:
+        """Take the usual reading, one interval after the last; otherwise change nothing."""
+        last, interval = self.last, self.interval
+        if last is None or self.spacings or not 0.5 * interval < time - last < 1.5 * interval:
+            return False
+        self.last = time
+        self.since_jump += 1
+        self.contradictions = 0
+        return True
+
+    def lateness(self, time: float) -> Lateness | None:
+        """Why a reading is too old to use, or None. May find that the clock came back."""
+        if self.last is None or time > self.last:
+            return None
+        if time == self.last:
+            return "duplicate"
+        if time < self.jumped_to and (self.jumped_from is None or time > self.jumped_from):
+            in_order = self.contradictions and time > self.last_contradiction
+            self.contradictions = self.contradictions + 1 if in_order else 1
+            self.last_contradiction = time
+            if self.contradictions >= (_FEW if self.since_jump <= _YOUNG else _MANY):
+                self.last = None
+                return None
+        return "late"
+
+    def is_jump(self, time: float) -> bool:
+        """Whether `time` is so far ahead that it is either an outage or a wrong clock."""
+        return self.last is not None and 0 < self.longest < time - self.last
+
+    def advance(self, time: float) -> int:
+        """Take a reading that is not late, and return the number of readings missing before it."""
+        last, jump = self.last, self.is_jump(time)
+        self.last, self.contradictions = time, 0
+        self.since_jump += 1
+        if last is None or jump:
+            self.jumped_from, self.jumped_to, self.since_jump = last, time, 0
+        if last is None:
+            return LONGEST_GAP + 1
+        steps = round((time - last) / self.interval) if jump or self.regular else 1
+        self._learn(time - last)
+        return max(steps - 1, LONGEST_GAP + 1 if jump else 0)
+
+    def _learn(self, spacing: float) -> None:
+        spacings = self.spacings
+        spacings.append(spacing)
+        if len(spacings) < _SAMPLE and (self.interval or len(spacings) < 8):
+            return
+        median = statistics.median_low(spacings)
+        near = [s for s in spacings if 0.5 * median < s < 1.5 * median]
+        self.regular = len(near) >= _ON_GRID * len(spacings)
+        self.interval = statistics.median_low(near)
+        usual = self.interval if self.regular else sorted(spacings)[-1 - len(spacings) // 32]
+        self.longest = (LONGEST_GAP + 1.5) * usual
+        if len(spacings) >= _SAMPLE:
+            spacings.clear()

@@ -1,0 +1,199 @@
+"""A fitted model following its series: forecasts, the test at the forecast origin, and σ."""
+
+import math
+from functools import cached_property
+
+import msgspec
+
+from monitor.arima.filter import Filter
+from monitor.arima.model import Arima, Floats
+from monitor.stream import hypotheses
+from monitor.stream.cycle import Cycle
+from monitor.stream.hypotheses import Hypothesis, Kind, Signatures
+from monitor.stream.settings import MAX_LAG, Settings
+
+SIGMA_MEMORY = 500.0  # readings
+_CLIP = 2.5**2  # no residual counts for more than this in σ²
+_CONSISTENCY = 0.97756  # E min(z², _CLIP) for a standard normal z
+_LONGEST_SKIP = 2000  # steps of an outage that are worth running through the filter
+
+
+class Tracker(msgspec.Struct, dict=True):
+    """reading = level + transient + cycle + the ARIMA process + the effects still open."""
+
+    model: Arima
+    filter: Filter
+    delta: float
+    level: float
+    sigma: float
+    floor: float  # below which σ cannot be measured, from the sensor's resolution
+    weight: float  # readings behind σ
+    transient: float = 0.0  # what remains of closed temporary changes
+    cycle: Cycle | None = None
+    step: int = 0  # the number of the last reading, missing ones included
+    beam: list[Hypothesis] = []  # best first; empty while nothing is open
+    closes: dict[int, int] = {}  # for each step with an open effect, when that is closed
+    reported: list[int] = []  # the open steps that are events
+    unknown: int = 0  # coming readings to take on trust, after an outage
+    # The last reading: its forecast and standard error, and its error as the test saw it.
+    expected: float = 0.0
+    spread: float = 0.0
+    error: float = 0.0
+
+    @cached_property
+    def signatures(self) -> Signatures:
+        return {kind: self._respond(kind, MAX_LAG)[0] for kind in hypotheses.KINDS}
+
+    @cached_property
+    def _states(self) -> dict[tuple[Kind, int], list[float]]:
+        return {}
+
+    def _respond(self, kind: Kind, lag: int) -> tuple[list[float], list[float]]:
+        """The residuals that a unit effect causes up to `lag`, and the state that it leaves."""
+        if kind == "IO":  # the process did move, so the filter is right to keep it
+            return [1.0] + [0.0] * lag, [0.0] * len(self.filter.state)
+        probe = self.filter.at_rest()
+        decay = {"AO": 0.0, "LS": 1.0, "TC": self.delta}[kind]
+        return [probe.step(decay**k) for k in range(lag + 1)], probe.state
+
+    def baseline(self, time: float) -> float:
+        """What the next reading holds apart from the ARIMA process."""
+        baseline = self.level + self.transient * self.delta
+        return baseline if self.cycle is None else baseline + self.cycle.at(time)
+
+    def test(self, time: float, value: float, settings: Settings) -> float:
+        """Take a reading, and return its error in standard errors: τ of (17)."""
+        residual = self.filter.step(value - self.baseline(time))
+        self.transient *= self.delta
+        self.step += 1
+        sigma = self.sigma
+        z = residual / sigma
+        if self.beam or self.unknown or abs(z) > settings.critical_value:
+            z = self._weigh(value, residual, settings)
+        else:
+            self.expected, self.spread, self.error = value - residual, sigma, residual
+        # Clipping bounds an outlier's pull; the factor keeps σ from settling low for it.
+        if self.weight < SIGMA_MEMORY:
+            self.weight += 1.0
+        square = z * z
+        change = ((square if square < _CLIP else _CLIP) / _CONSISTENCY - 1.0) / self.weight
+        sigma *= math.sqrt(1.0 + change)
+        self.sigma = sigma if sigma > self.floor else self.floor
+        return z
+
+    def _weigh(self, value: float, residual: float, settings: Settings) -> float:
+        beam, step = self._predict(self.step), self.step
+        lead = self._lead(step, settings)
+        self.expected = value - residual + lead.mean
+        self.spread = self.sigma * math.sqrt(lead.variance)
+        margin = settings.revision_margin
+        if self.unknown:
+            self.unknown -= 1
+            beam = [b for h in beam for b in hypotheses.branch(h, step, residual, 0.0, margin)]
+            self.error = z = 0.0
+        else:
+            beam, best, z = hypotheses.advance(
+                beam, step, residual, self.sigma, settings.critical_value, margin
+            )
+            self.error = residual - best.mean
+            if abs(z) > settings.critical_value:
+                self.reported.append(step)
+        for hypothesis in beam:
+            if step in hypothesis.effects:
+                self.closes[step] = step + max(settings.revision_lag, settings.decision_lag)
+                break
+        self.beam = hypotheses.prune(beam, self.reported)
+        return z
+
+    def _predict(self, step: int) -> list[Hypothesis]:
+        if not self.beam:
+            self.beam = [Hypothesis({}, [], [])]
+        signatures = self.signatures
+        for hypothesis in self.beam:
+            hypothesis.predict(step, signatures)
+        return self.beam
+
+    def _lead(self, step: int, settings: Settings) -> Hypothesis:
+        """The hypothesis to forecast by: the best that gives an untyped event the origin type."""
+        if self.reported and step - (latest := self.reported[-1]) <= settings.decision_lag:
+            for hypothesis in self.beam:
+                if hypothesis.effects[latest] == settings.origin_type:
+                    return hypothesis
+        return self.beam[0]
+
+    def miss(self, time: float, settings: Settings) -> None:
+        """Take a missing reading."""
+        forecast = self.baseline(time) + self.filter.skip()
+        self.transient *= self.delta
+        self.step += 1
+        beam, step = self._predict(self.step), self.step
+        lead = self._lead(step, settings)
+        self.expected, self.spread = forecast + lead.mean, self.sigma * math.sqrt(lead.variance)
+        self.beam = [hypothesis.with_effect(step, "AO", 0.0, 0.0) for hypothesis in beam]
+        felt = self.signatures["AO"][: settings.revision_lag + 1]
+        self.closes[step] = step + max(k for k, x in enumerate(felt) if abs(x) > 1e-4)
+
+    def catch_up(self, times: Floats, values: Floats, settings: Settings) -> None:
+        """Take readings that have been reported on already, and close all that they open."""
+        for time, value in zip(times.tolist(), values.tolist(), strict=True):
+            if value == value:
+                self.test(time, value, settings)
+            else:
+                self.miss(time, settings)
+            self.close_due()
+        self.close_all()
+
+    def interrupt(self, missing: int) -> None:
+        """Cross an outage, with nothing open. Where the series resumes is then no surprise."""
+        season = self.model.period or 1
+        for _ in range(missing if missing < _LONGEST_SKIP else season + missing % season):
+            self.filter.skip()
+        self.step += missing
+        self.transient = 0.0
+        self.unknown = max(1, min(len(self.model.ar) + self.model.d, 3))
+
+    def close_due(self) -> None:
+        """Close the effects whose time is up, as the best hypothesis has them."""
+        for start in [start for start, due in self.closes.items() if due <= self.step]:
+            self.close(start, self.beam[0].effects.get(start))
+
+    def close_all(self) -> None:
+        for start in list(self.closes):
+            self.close(start, self.beam[0].effects.get(start))
+
+    def close(self, start: int, kind: Kind | None) -> None:
+        """Settle the effect at `start` as `kind`, which some hypothesis holds, and adjust for it."""
+        del self.closes[start]
+        if start in self.reported:
+            self.reported.remove(start)
+        self.beam = [h for h in self.beam if h.effects.get(start) == kind]
+        if kind is not None:
+            omega, _ = self.beam[0].estimate(start)
+            for hypothesis in self.beam:
+                hypothesis.fix(start, omega)
+            self.adjust(kind, omega, self.step - start)
+        if not self.closes:
+            self.beam = []
+
+    def adjust(self, kind: Kind, omega: float, lag: int) -> None:
+        """Move an effect that began `lag` readings ago from the filter to the baseline."""
+        if (kind, lag) not in self._states:
+            self._states[kind, lag] = self._respond(kind, lag)[1]
+        state = self.filter.state
+        for j, share in enumerate(self._states[kind, lag]):
+            state[j] -= omega * share
+        if kind == "LS":
+            self.level += omega
+        elif kind == "TC":
+            self.transient += omega * self.delta**lag
+
+    def old_track(self) -> "Tracker":
+        """A copy as if the outlier just found, and every reading after it, had been missing."""
+        best = self.beam[0]
+        twin = msgspec.structs.replace(
+            self, filter=self.filter.copy(), beam=[], closes={}, reported=[]
+        )
+        twin.__dict__.update(self.__dict__)
+        for (start, kind), omega in zip(best.effects.items(), best.omega, strict=True):
+            twin.adjust("AO" if start == self.step else kind, omega, self.step - start)
+        return twin

@@ -1,0 +1,88 @@
+"""From the hypotheses on an outlier to its type, its cause and a confidence."""
+
+import math
+from typing import NamedTuple
+
+from monitor.outliers.muirhead import threshold
+from monitor.stream.events import Cause
+from monitor.stream.hypotheses import Hypothesis, Kind
+from monitor.stream.settings import Settings
+from monitor.stream.tracker import Tracker
+
+SURE = 0.99  # no model of a real sensor deserves more confidence than this
+_TELLING = 1.0  # Muirhead's δ = γλ below which the rule is right less than 69% of the time
+_CLEAR_SHIFT = 5.5  # a level moves only on this τ; smaller shifts are left to the CUSUM
+
+
+class Verdict(NamedTuple):
+    kind: Kind
+    cause: Cause
+    confidence: float
+    effect: float
+    tau: float
+
+
+def classify(tracker: Tracker, start: int, settings: Settings) -> Verdict:
+    """Muirhead's choice of AO or IO, (3.3) and (4.2).
+
+    For a lone outlier W/σ² is the difference of the two hypotheses' sums of squares. Where a level
+    shift or a temporary change already explains the readings far better than either, it stands in
+    for the IO, so that a step is not first blamed on the instrument.
+    """
+    best = _best_by_kind(tracker.beam, start)
+    additive = best.pop("AO", None)
+    process = next(iter(best.values()), None)
+    if additive is None or process is None:
+        is_additive = process is None
+    else:
+        w = (process.cost - process.log_det) - (additive.cost - additive.log_det)
+        gamma_squared = math.expm1(additive.log_det - process.log_det)
+        odds = settings.prior_ao, settings.loss_ao, settings.loss_io
+        is_additive = w >= threshold(gamma_squared, settings.rule, *odds)
+    chosen = additive if is_additive else process
+    assert chosen is not None
+    return _verdict(tracker, start, chosen, settings)._replace(kind="AO" if is_additive else "IO")
+
+
+def conclude(tracker: Tracker, start: int, standing: Kind, settings: Settings) -> Verdict:
+    """The final type: the standing one, unless another now leads it by the revision margin."""
+    best = _best_by_kind(tracker.beam, start)
+    if "LS" in best and len(best) > 1 and abs(_tau(tracker, start, best["LS"])) < _CLEAR_SHIFT:
+        del best["LS"]
+    kind, chosen = next(iter(best.items()))
+    # LS and TC carry the margin in their cost already.
+    holds = standing in best and best[standing].cost < chosen.cost + settings.revision_margin
+    return _verdict(
+        tracker, start, best[standing] if holds and kind in ("AO", "IO") else chosen, settings
+    )
+
+
+def _best_by_kind(beam: list[Hypothesis], start: int) -> dict[Kind, Hypothesis]:
+    best: dict[Kind, Hypothesis] = {}
+    for hypothesis in beam:
+        best.setdefault(hypothesis.effects[start], hypothesis)
+    return best
+
+
+def _tau(tracker: Tracker, start: int, hypothesis: Hypothesis) -> float:
+    omega, variance = hypothesis.estimate(start)
+    return omega / (tracker.sigma * math.sqrt(variance))
+
+
+def _verdict(tracker: Tracker, start: int, chosen: Hypothesis, settings: Settings) -> Verdict:
+    kind = chosen.effects[start]
+    additive = process = 0.0
+    for hypothesis in tracker.beam:
+        weight = math.exp((tracker.beam[0].cost - hypothesis.cost) / 2)
+        if hypothesis.effects[start] == "AO":
+            additive += weight * settings.prior_ao
+        else:
+            process += weight * (1 - settings.prior_ao)
+    confidence = (additive if kind == "AO" else process) / (additive + process)
+    omega, tau = chosen.estimate(start)[0], _tau(tracker, start, chosen)
+    cause: Cause = "measurement_error" if kind == "AO" else "process_shock"
+    if kind in ("AO", "IO"):
+        gamma = math.hypot(*tracker.signatures["AO"][1 : tracker.step - start + 1])  # (2.3)
+        if gamma * abs(tau) < _TELLING:
+            cause = "undetermined"
+    return Verdict(kind, cause, min(max(confidence, 1 - SURE), SURE), omega, tau)
