@@ -71,7 +71,7 @@ def _open(
         sheet=sheet,
     )
     table = open_table(file, options)
-    for warning in table.warnings:
+    for warning in table.notes.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return table
 

@@ -1,20 +1,23 @@
 """A table as readings."""
 
-import csv
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.formats.tables.chunks import ChunkReader
 from monitor.formats.tables.options import TableOptions
+from monitor.formats.tables.plan import Plan, make_plan
 from monitor.stream.readings import Reading
 
 
 @dataclass(frozen=True)
 class SeriesData:
+    """A whole series, sorted by time. Missing readings and those of bad quality are NaN."""
+
     name: str
     times: NDArray[np.float64]
     values: NDArray[np.float64]
@@ -22,36 +25,41 @@ class SeriesData:
 
 
 class Table:
-    def __init__(self, path: str | Path, options: TableOptions) -> None:
-        self.name = str(path)
-        self.warnings: list[str] = []
-        with open(path, newline="") as file:
-            header, *rows = csv.reader(file)
-        self.rows = len(rows)
-        self.dated = not rows[0][0].isdigit()
-        times = np.array([self._time(row[0]) for row in rows])
-        self._series = [
-            SeriesData(name, times, np.array([float(r[i] or "nan") for r in rows]), self.dated)
-            for i, name in enumerate(header)
-            if i and (not options.values or name in options.values)
-        ]
+    """A file that has been checked from end to end, and can now be read any number of times."""
 
-    def _time(self, cell: str) -> float:
-        if not self.dated:
-            return float(cell)
-        time = datetime.fromisoformat(cell + "-01" * (len(cell) == 7))
-        return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.name = plan.layout.file
+        self.rows = plan.survey.rows
+        self.dated = bool(plan.survey.times and plan.survey.times.notation.dated)
+        self.notes = plan.notes
+
+    def chunks(self) -> ChunkReader:
+        """The readings as arrays, in bounded memory."""
+        return ChunkReader(self._plan)
 
     def readings(self) -> Iterator[list[Reading]]:
-        for i in range(self.rows):
-            yield [
-                Reading(s.name, float(s.times[i]), float(s.values[i]), True, s.dated)
-                for s in self._series
-            ]
+        """Batches in bounded memory, row by row; from the last row if the newest is first."""
+        reader = self.chunks()
+        for chunk in reader:
+            series, times, values, good = (array.tolist() for array in chunk)
+            names = map(reader.names.__getitem__, series)
+            yield list(map(Reading, names, times, values, good, repeat(self.dated)))
 
     def load(self) -> list[SeriesData]:
-        return self._series
+        """Every series, in memory."""
+        reader = self.chunks()
+        parts = [(c.series, c.times, np.where(c.good, c.values, np.nan)) for c in reader]
+        if not parts:
+            return []
+        series, times, values = map(np.concatenate, zip(*parts, strict=True))
+        order = np.lexsort((times, series))
+        return [
+            SeriesData(reader.names[series[rows[0]]], times[rows], values[rows], self.dated)
+            for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
+        ]
 
 
 def open_table(path: str | Path, options: TableOptions | None = None) -> Table:
-    return Table(path, options or TableOptions())
+    """Open a file, or standard input for "-". Raises DataError for what cannot be read safely."""
+    return Table(make_plan(path, options or TableOptions()))

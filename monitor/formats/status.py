@@ -1,0 +1,51 @@
+"""The words and codes with which sources say that a value is absent or not to be trusted."""
+
+_NO_VALUE = frozenset(
+    """
+    nan|na|n/a|n.a.|null|none|nil|nat|missing|no data|nodata|no value|undefined|unknown|\\n|<na>
+    inf|+inf|-inf|infinity|+infinity|-infinity|-nan|1.#inf|-1.#inf|1.#qnan|-1.#ind|∞|-∞
+    -|--|---|----|–|—|.|..|?|??|???|*|**|***|#n/a|#nv|#value!|#div/0!|#ref!|#num!|#name?|#null!
+    bad|bad input|bad data|invalid|error|err|fail|failed|offline|timeout|i/o timeout|comm fail
+    calc failed|shutdown|scan off|configure|pt created|intf shut|not connect|not connected
+    out of serv|over range|under range|no sample|no result|arc off-line|unit down
+    """.replace("\n    ", "|")
+    .strip("|")
+    .split("|")
+)
+
+_USABLE = ("good", "uncertain", "questionable", "substituted")
+_OPC_CLASSIC = {*range(36), *range(64, 72), *range(80, 92), *range(192, 196), *range(216, 220)}
+_OPC_UA_BAD = 0x8000_0000  # the top bit of a StatusCode; the next one means Uncertain
+
+
+def means_no_value(text: str) -> bool:
+    """Whether a historian, a database or a spreadsheet writes this in place of a number."""
+    return text.strip().casefold() in _NO_VALUE
+
+
+def word_is_good(word: str) -> bool | None:
+    """The verdict of a quality word, or None for a word that is not one.
+
+    Uncertain values count as good: they are readings, and the monitor judges them as such.
+    """
+    word = word.strip().casefold()
+    if word.startswith(_USABLE) or word in ("ok", "valid", "true"):
+        return True
+    if word.startswith("bad") or word in ("invalid", "false"):
+        return False
+    return None
+
+
+def ua_is_good(code: int) -> bool:
+    """The verdict of an OPC UA StatusCode, in which 0 is Good."""
+    return not code & _OPC_UA_BAD
+
+
+def is_ua_code(code: int) -> bool:
+    """Whether this is an Uncertain or Bad StatusCode of OPC UA, signed or not."""
+    return 1 << 30 <= code < 1 << 32 or -(1 << 31) <= code < -(1 << 30)
+
+
+def classic_is_good(code: int) -> bool | None:
+    """The verdict of a quality of OPC Classic, in which 192 is Good and 0 is Bad."""
+    return code >= 64 if code in _OPC_CLASSIC else None

@@ -1,0 +1,95 @@
+"""The data rows of a table, a block at a time and by column."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import compress, zip_longest
+
+import numpy as np
+
+from monitor.errors import DataError
+from monitor.formats.tables.cells import Kind, kind_of
+from monitor.formats.tables.dates import Flags
+from monitor.formats.tables.header import Layout
+from monitor.formats.tables.notes import Seen, quoted
+from monitor.formats.tables.text import Row, Text
+
+_CELLS = 1 << 15
+_SUMMARY = re.compile(
+    r"^(?:(?:grand )?totals?|summe?|average|avg|mean|min|max|minimum|maximum|count|```)\W*$",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Block:
+    lines: Sequence[int]
+    columns: list[Sequence[str]]
+    short: list[int] = field(default_factory=list)  # lines with fewer cells than the header
+
+    def row(self, index: int) -> Row:
+        return [column[index].strip() for column in self.columns]
+
+    def only(self, keep: Flags) -> "Block":
+        if keep.all():
+            return self
+        flags = keep.tolist()
+        lines = list(compress(self.lines, flags))
+        columns: list[Sequence[str]] = [list(compress(cells, flags)) for cells in self.columns]
+        return Block(lines, columns, sorted(set(self.short).intersection(lines)))
+
+
+def read_blocks(text: Text, layout: Layout, empty: Seen) -> Iterator[Block]:
+    """Blocks that are as wide as the header. `empty` counts the empty rows between them."""
+    width = len(layout.names)
+    last = layout.first_line - 1
+    for lines, rows in text.rows(min(4096, max(64, _CELLS // width))):
+        if lines[0] < layout.first_line or not all(map(any, rows)):
+            # A table of one column writes a missing reading as "".
+            keep = [
+                line >= layout.first_line and (any(row) or len(row) == width == 1)
+                for line, row in zip(lines, rows, strict=True)
+            ]
+            blank = [n for n, kept in zip(lines, keep, strict=True) if not kept and n > last]
+            empty.add(len(blank), blank[0] if blank else 0)
+            lines, rows = list(compress(lines, keep)), list(compress(rows, keep))
+        if rows:
+            yield _transposed(lines, rows, layout)
+
+
+def _transposed(lines: Sequence[int], rows: list[Row], layout: Layout) -> Block:
+    width = len(layout.names)
+    columns: list[Sequence[str]] = list(zip_longest(*rows, fillvalue=""))
+    if any(map(any, columns[width:])):
+        for line, row in zip(lines, rows, strict=True):
+            _refuse_extra_cells(line, row, layout)
+    short = []
+    if min(map(len, rows)) < width:
+        short = [line for line, row in zip(lines, rows, strict=True) if len(row) < width]
+    return Block(lines, [*columns[:width], *[("",) * len(rows)] * (width - len(columns))], short)
+
+
+def _refuse_extra_cells(line: int, row: Row, layout: Layout) -> None:
+    width = len(layout.names)
+    extra = [column for column in range(width, len(row)) if row[column].strip()]
+    if extra and any(kind_of(cell) in (Kind.NUMBER, Kind.TIME) for cell in row[:width]):
+        raise DataError(
+            f"{layout.file}, line {line}, column {extra[0] + 1}: {quoted(row[extra[0]])} lies "
+            f"beyond the table's {width} columns; look for a separator that is not in quotes, "
+            "such as a decimal comma, or for a name that the header lacks"
+        )
+
+
+def is_remark(row: Row, time: str, time_columns: Sequence[int]) -> bool:
+    """Whether a row with no readable time is a total, a header or a footer, and not damage."""
+    if kind_of(time) is not Kind.TIME and not re.match(r"\s*[-+]?\d", time):
+        return True
+    others = (cell for column, cell in enumerate(row) if column not in time_columns)
+    return Kind.NUMBER not in map(kind_of, others)
+
+
+def untimed_data(block: Block, layout: Layout) -> Flags:
+    """Which rows of a table with no time are data, and not a total or the header again."""
+    labels = {cell for cell in set(block.columns[0]) if _SUMMARY.match(cell)}
+    labels.update(filter(None, layout.header[:1]))
+    return np.array([cell not in labels for cell in block.columns[0]])

@@ -1,0 +1,58 @@
+"""What a cell holds.
+
+Cells are judged by their shape, which is their text with every digit made 0. A column of a
+million cells has a handful of shapes, so each pattern is matched only a handful of times.
+"""
+
+import re
+from collections.abc import Sequence
+from enum import Enum
+from functools import lru_cache
+
+from monitor.formats.status import means_no_value
+from monitor.formats.tables.dates import spelling_of
+from monitor.formats.tables.numbers import number_form
+
+_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+
+
+class Kind(Enum):
+    ABSENT = "absent"
+    NUMBER = "number"
+    TIME = "time"
+    TEXT = "text"
+
+
+def shapes_of(cells: Sequence[str]) -> list[str]:
+    return "\n".join(cells).encode().translate(_ZEROS).decode().split("\n")
+
+
+def kind_of(cell: str) -> Kind:
+    cell = cell.strip()
+    if not cell or means_no_value(cell):
+        return Kind.ABSENT
+    return _kind_of_shape(shapes_of([cell])[0])
+
+
+@lru_cache(maxsize=4096)
+def _kind_of_shape(shape: str) -> Kind:
+    form = number_form(shape)
+    if form and not form.unit:
+        return Kind.NUMBER
+    if spelling_of(shape):
+        return Kind.TIME
+    return Kind.NUMBER if form else Kind.TEXT
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a column's name, in lower case.
+
+    >>> words_of(" Date/Time (UTC)"), words_of("sensorId")
+    (['date', 'time', 'utc'], ['sensor', 'id'])
+    """
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def key_of(name: str) -> str:
+    """A column's name without case, punctuation or a bracketed unit."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name).casefold()
