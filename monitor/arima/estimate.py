@@ -32,11 +32,6 @@ class Specification:
     transfers: tuple[Transfer, ...] = ()
     ma_limit: float = LIMIT
 
-    @property
-    def arma_count(self) -> int:
-        model = self.model
-        return len(model.ar + model.ma + model.seasonal_ar + model.seasonal_ma)
-
     def regressors(self, length: int) -> Floats:
         """The constant's regressor, if there is one, and then the transfer functions'."""
         rows = [trend(self.model, length)[None]] if self.constant else [np.empty((0, length))]

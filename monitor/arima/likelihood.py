@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesv, dpbtrf, dtbtrs
 
 from monitor.arima.gaps import GapSystem, Indices
-from monitor.arima.model import Arima, Floats
+from monitor.arima.model import Arima, Floats, product
 from monitor.arima.polynomials import NEGLIGIBLE, divide, multiply, trend
 
 
@@ -25,17 +25,16 @@ class Whitener:
         ar = model.ar_polynomial()
         self.ma = model.ma_polynomial()
         self.difference = model.difference_polynomial()
-        self.integrated_ar = np.convolve(ar, self.difference)
+        self.integrated_ar = product(ar, self.difference)
         self.length = length
         self.missing = missing
         self.lost = len(self.difference) - 1  # readings that differencing uses up
         self.head = len(self.integrated_ar) - 1  # readings before the AR polynomial applies
         self.count = length - self.lost - len(missing)
+        self.parameters = len(model.coefficients)
 
         band = _covariance_band(ar, self.ma, length - self.lost)
-        self._cholesky, failed = dpbtrf(band, lower=True)
-        if failed:
-            raise np.linalg.LinAlgError("the model is not stationary")
+        self._cholesky = _cholesky(band, len(ar) - 1, len(self.ma) - 1)
         self.gaps = self._gap_system(band) if len(missing) else None
         self.log_det = (
             self.gaps.log_det if self.gaps else 2 * float(np.log(self._cholesky[0]).sum())
@@ -55,8 +54,7 @@ class Whitener:
     def decorrelate(self, z: Floats) -> Floats:
         """L⁻¹z, with each missing reading at its conditional mean."""
         if self.gaps is None:
-            white: Floats = dtbtrs(self._cholesky, z.T + NEGLIGIBLE, "L", "N", "N", True)[0].T
-            return white
+            return self._solve(z, "N")
         weighted, _ = self.gaps.solve(z)
         white = weighted * self._cholesky[0]
         for lag in range(1, min(self._cholesky.shape)):
@@ -69,7 +67,7 @@ class Whitener:
     def products(self, white: Floats) -> tuple[Floats, Floats]:
         """The products of `white` with every whitened pulse: in a reading, and in an innovation."""
         weighted = np.zeros((*white.shape[:-1], self.length))
-        weighted[..., self.lost :] = dtbtrs(self._cholesky, white.T, "L", "T")[0].T
+        weighted[..., self.lost :] = self._solve(white, "T")
         innovations = multiply(weighted[..., ::-1], self.ma)[..., ::-1]
         start = weighted[..., : self.head].copy()
         weighted[..., : self.head] = 0.0
@@ -100,6 +98,14 @@ class Whitener:
             residuals[present] = np.copysign(np.sqrt(squares), residuals[present])
         residuals[self.missing] = residuals[present[: self.lost]] = np.nan
         return residuals
+
+    def _solve(self, z: Floats, transpose: str) -> Floats:
+        solved = z + NEGLIGIBLE
+        reach = z.shape[-1] if len(self.ma) > 1 else self.head - self.lost
+        if reach:
+            part = solved[..., :reach].T
+            part[:] = dtbtrs(self._cholesky[:, :reach], part, "L", transpose, "N", True)[0]
+        return solved
 
     def _gap_system(self, band: Floats) -> GapSystem:
         readings = self.missing[:, None] + np.arange(self.head + 1)
@@ -150,8 +156,23 @@ def _covariance_band(ar: Floats, ma: Floats, length: int) -> Floats:
     return band
 
 
+def _cholesky(band: Floats, p: int, q: int) -> Floats:
+    """L in the same storage. Without MA terms it is the identity past the first p columns."""
+    if q:
+        factor, failed = dpbtrf(band, lower=True)
+    else:
+        factor = band.copy(order="F")
+        factor[:, : p + 1], failed = dpbtrf(band[:, : p + 1], lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the model is not stationary")
+    return np.asarray(factor)
+
+
 def _autocovariances(ar: Floats, cross: Floats) -> Floats:
     """γ₀ to γₚ, from Σₖ arₖ γ(|h − k|) = cross(h)."""
+    if len(ar) == 2:
+        variance = (cross[0] - ar[1] * cross[1]) / (1 - ar[1] ** 2)
+        return np.array([variance, cross[1] - ar[1] * variance])
     lags = np.arange(len(ar))
     equations = np.zeros((len(ar), len(ar)))
     np.add.at(equations, (lags[:, None], np.abs(lags[:, None] - lags)), ar[None, :])

@@ -34,6 +34,11 @@ class Arima(msgspec.Struct, frozen=True, kw_only=True):
     def seasonal_order(self) -> tuple[int, int, int, int]:
         return len(self.seasonal_ar), self.seasonal_d, len(self.seasonal_ma), self.period
 
+    @property
+    def coefficients(self) -> tuple[float, ...]:
+        """φ, θ, Φ and Θ, in that order."""
+        return self.ar + self.ma + self.seasonal_ar + self.seasonal_ma
+
     def __str__(self) -> str:
         name = "ARIMA({},{},{})".format(*self.order)
         seasonal = any(self.seasonal_order[:3])
@@ -41,23 +46,30 @@ class Arima(msgspec.Struct, frozen=True, kw_only=True):
 
     def ar_polynomial(self) -> Floats:
         """φ(B)Φ(Bˢ), lowest power first, without the differencing."""
-        return np.convolve(_lags(self.ar, 1, -1), _lags(self.seasonal_ar, self.period, -1))
+        return product(_lags(self.ar, 1, -1), _lags(self.seasonal_ar, self.period, -1))
 
     def ma_polynomial(self) -> Floats:
         """θ(B)Θ(Bˢ), lowest power first."""
-        return np.convolve(_lags(self.ma, 1, 1), _lags(self.seasonal_ma, self.period, 1))
+        return product(_lags(self.ma, 1, 1), _lags(self.seasonal_ma, self.period, 1))
 
     def difference_polynomial(self) -> Floats:
         """∇ᵈ∇ₛᴰ, lowest power first."""
-        polynomial = np.ones(1)
+        polynomial = np.array([1.0])
         for lag in [1] * self.d + [self.period] * self.seasonal_d:
-            polynomial = np.convolve(polynomial, _lags((1.0,), lag, -1))
+            polynomial = product(polynomial, _lags((1.0,), lag, -1))
         return polynomial
+
+
+def product(first: Floats, second: Floats) -> Floats:
+    """Of two polynomials that start with 1. Most are just that 1, and fits multiply very many."""
+    if len(first) == 1 or len(second) == 1:
+        return second if len(first) == 1 else first
+    return np.correlate(first, second[::-1], "full")
 
 
 def _lags(coefficients: tuple[float, ...], step: int, sign: int) -> Floats:
     polynomial = np.zeros(len(coefficients) * step + 1)
     polynomial[0] = 1.0
-    if coefficients:
-        polynomial[step::step] = [sign * c for c in coefficients]
+    for power, coefficient in enumerate(coefficients, 1):
+        polynomial[power * step] = sign * coefficient
     return polynomial

@@ -52,7 +52,7 @@ def choose_order(
 
 def bic(fit: Estimate, floor: float, *, restricted: bool = False) -> float:
     """Schwarz's criterion. `restricted` integrates the constant out and does not count it."""
-    terms = fit.fitted.arma_count + (fit.fitted.constant and not restricted)
+    terms = len(fit.fitted.model.coefficients) + (fit.fitted.constant and not restricted)
     return fit.deviance(floor, restricted=restricted) + terms * math.log(fit.count)
 
 
@@ -87,7 +87,7 @@ class _Search:
 
     def _neighbours(self, fit: Estimate) -> Iterator[Arima]:
         model = fit.fitted.model
-        room = fit.count > 6 * (fit.fitted.arma_count + 1)
+        room = fit.count > 6 * (len(model.coefficients) + 1)
         for part in self.parts:
             terms = getattr(model, part)
             if part.startswith("seasonal"):

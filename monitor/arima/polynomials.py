@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from monitor.arima.model import Arima, Floats
+from monitor.arima.model import Arima, Floats, product
 
 # A decaying recursion sticks among the subnormal numbers, where arithmetic is many times slower.
 # Adding this to its input keeps it clear of them.
@@ -14,12 +14,21 @@ NEGLIGIBLE = 1e-100
 
 def multiply(series: Floats, polynomial: Floats) -> Floats:
     """polynomial(B) series, taking the series as zero before its start."""
+    if len(polynomial) == 1:
+        return series.copy()
     if series.ndim == 1:
-        return np.convolve(series, polynomial)[: len(series)]
-    product = series * polynomial[0]
-    for lag in polynomial[1 : series.shape[1]].nonzero()[0] + 1:
-        product[:, lag:] += polynomial[lag] * series[:, :-lag]
-    return product
+        return np.correlate(series, polynomial[::-1], "full")[: len(series)]
+    if len(polynomial) > 10:  # seasonal, so mostly zeros
+        result = series * polynomial[0]
+        for lag in polynomial[: series.shape[1]].nonzero()[0][1:].tolist():
+            result[:, lag:] += polynomial[lag] * series[:, :-lag]
+        return result
+    # One convolution serves all rows, with enough zeros between them.
+    rows, length = series.shape
+    padded = np.zeros((rows + 1, length + len(polynomial) - 1))
+    padded[:rows, len(polynomial) - 1 :] = series
+    flat = np.correlate(padded.ravel()[: padded[:rows].size + len(polynomial)], polynomial[::-1])
+    return flat[: padded[:rows].size].reshape(rows, padded.shape[1])[:, :length]
 
 
 def divide(series: Floats, polynomial: Floats) -> Floats:
@@ -42,7 +51,7 @@ def expand(numerator: Floats, denominator: Floats, count: int) -> Floats:
 
 def integrated_ar(model: Arima) -> Floats:
     """φ(B)Φ(Bˢ)∇ᵈ∇ₛᴰ."""
-    return np.convolve(model.ar_polynomial(), model.difference_polynomial())
+    return product(model.ar_polynomial(), model.difference_polynomial())
 
 
 def psi_weights(model: Arima, count: int) -> Floats:

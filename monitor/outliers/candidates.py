@@ -1,15 +1,18 @@
 """Candidate outliers as regressors of the residuals: Chen and Liu's (12) to (14) and (20)."""
 
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import count
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.arima.gaps import Indices
 from monitor.arima.likelihood import Whitener
 from monitor.arima.model import Floats
 from monitor.arima.polynomials import divide, expand
 from monitor.outliers.effects import TYPES, OutlierType, decay
+
+TIE = 1e-7  # by this share a type must beat one that comes earlier in TYPES
 
 
 class Candidates:
@@ -34,6 +37,7 @@ class Candidates:
         self.gram = self.rows @ self.rows.T
         self.keys: list[tuple[int, OutlierType]] = [(-1, "AO")] * len(fixed)  # of each row
         self.row_of: dict[tuple[int, OutlierType], int] = {}
+        self._describe_rows()
 
         self.unseen = np.ones(whitener.length, dtype=bool)
         self.unseen[:first] = self.unseen[whitener.missing] = False
@@ -45,24 +49,18 @@ class Candidates:
         self.unseen[times] = False
         if not len(times):
             return
-        blocks = []
-        for kind in self.types:
-            # Before the model can forecast there is no innovation to speak of.
-            usable = times[times >= self.whitener.head] if kind == "IO" else times
-            blocks.append(self._transformed(kind, usable))
-            for at in usable.tolist():
-                self.row_of[at, kind] = len(self.keys)
-                self.keys.append((at, kind))
-        z = np.concatenate(blocks)
-        if len(z):
-            new = self.whitener.decorrelate(z)
-            old = len(self.rows)
-            self.rows = np.concatenate([self.rows, new])
-            gram = np.empty((len(self.rows), len(self.rows)))
-            gram[:old, :old] = self.gram
-            gram[old:] = new @ self.rows.T
-            gram[:old, old:] = gram[old:, :old].T
-            self.gram = gram
+        length = self.whitener.length
+        lags = np.arange(length) - times[:, None]  # negative ones index the zeros of `_shapes`
+        additive = [kind for kind in self.types if kind != "IO"]
+        paths = _shapes(tuple(additive), self.delta, length).take(lags, axis=1)
+        z = self.whitener.transform(paths.reshape(-1, length))
+        keys = [(at, kind) for kind in additive for at in times.tolist()]
+        if "IO" in self.types:
+            late = times >= self.whitener.head  # before the model can forecast, there is no IO
+            z = np.concatenate([z, self.whitener.transform_shocks((lags[late] == 0) * 1.0)])
+            keys += [(at, "IO") for at in times[late].tolist()]
+        if keys:
+            self._extend(keys, self.whitener.decorrelate(z))
 
     def scan(self, residuals: Floats, shifts: list[int]) -> Floats:
         """About σ·max|τ| over the types, at each time; `shifts` are the rows of known LS.
@@ -84,15 +82,23 @@ class Candidates:
             np.maximum(best, squares, out=best)
         return np.sqrt(best)
 
-    def _transformed(self, kind: OutlierType, times: Indices) -> Floats:
-        length = self.whitener.length
-        padded = np.zeros(2 * length)
-        rate = 0.0 if kind == "IO" else decay(kind, self.delta)
-        padded[length:] = expand(np.ones(1), np.array([1.0, -rate]), length)
-        paths = sliding_window_view(padded, length)[length - times]
-        if kind == "IO":
-            return self.whitener.transform_shocks(paths)
-        return self.whitener.transform(paths)
+    def _extend(self, keys: list[tuple[int, OutlierType]], new: Floats) -> None:
+        old = len(self.rows)
+        self.row_of.update(zip(keys, count(old)))
+        self.keys += keys
+        self._describe_rows()
+        gram = np.empty((len(self.keys), len(self.keys)))
+        gram[:old, :old] = self.gram
+        gram[old:, :old] = new @ self.rows.T
+        gram[:old, old:] = gram[old:, :old].T
+        gram[old:, old:] = new @ new.T
+        self.gram, self.rows = gram, np.concatenate([self.rows, new])
+
+    def _describe_rows(self) -> None:
+        ranks = np.array([TYPES.index(kind) for _, kind in self.keys])
+        self.times = np.array([at for at, _ in self.keys], dtype=np.intp)
+        self.preferences = 1 - TIE * ranks
+        self.innovational = ranks == TYPES.index("IO")
 
     def _accumulate(self, products: Floats, kind: OutlierType) -> Floats:
         """From products with pulses to products with this type's paths."""
@@ -118,3 +124,12 @@ class Candidates:
         products = self._accumulate(self.whitener.products(self.rows[lasting])[0], "LS")
         weights = np.linalg.inv(self.gram[np.ix_(lasting, lasting)]) @ products
         return np.asarray(np.einsum("ij,ij->j", weights, products))
+
+
+@lru_cache(maxsize=8)
+def _shapes(kinds: tuple[OutlierType, ...], delta: float, length: int) -> Floats:
+    """A row for each type: its path over `length` readings, and then as many zeros."""
+    shapes = np.zeros((len(kinds), 2 * length))
+    for row, kind in zip(shapes, kinds, strict=True):
+        row[:length] = expand(np.ones(1), np.array([1.0, -decay(kind, delta)]), length)
+    return shapes

@@ -18,7 +18,7 @@ _ABSURD = 1e9  # typical steps from the median: such a reading would swamp the o
 
 @dataclass(frozen=True)
 class Sample:
-    """`values` as given, and `standard` = (`modelled` − `origin`) / `unit`, which is what is fitted.
+    """`values` as given, and what is fitted: `standard` = (`modelled` − `origin`) / `unit`.
 
     `standard` is NaN at absurd readings too, such as a logger's 3.4e38. `step` is the sensor's
     resolution and `precision` that of the arithmetic, both on the standard scale.

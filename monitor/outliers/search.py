@@ -8,19 +8,23 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dtrtri
 
+from monitor.arima.gaps import Indices
 from monitor.arima.likelihood import Whitener
 from monitor.arima.model import Floats
 from monitor.outliers import scale
-from monitor.outliers.candidates import Candidates
-from monitor.outliers.effects import TYPES, Effect, OutlierType
+from monitor.outliers.candidates import TIE, Candidates
+from monitor.outliers.effects import Effect, OutlierType
 
 _SHORTLIST = 6  # times examined exactly in a round, beyond those that the scan puts past C
 _BATCH = 40  # and at most this many of those
 _MAX_ROUNDS = 12
 _COLLINEAR = 1e-6  # a candidate needs this share of its Σx² to be its own
-_TIE = 1e-7  # by this share a type must beat one that comes earlier in TYPES
+# Fitting bends the model towards an outlier's shape, which favours IO by about 1 in τ² on a
+# hundred readings. Under differencing a false IO shifts all later readings, so there it pays that.
+_IO_EDGE = 100
 
 
 @dataclass(frozen=True)
@@ -102,10 +106,19 @@ class Search:
 
     @property
     def sigma(self) -> float:
-        return math.sqrt(self._squares / max(self.whitener.count - len(self.chosen), 1))
+        return math.sqrt(self._squares / self._freedom())
 
-    def _times(self) -> list[int]:
-        return [self.pool.keys[row][0] for row in self.chosen[self.pool.fixed_count :]]
+    def _freedom(self) -> int:
+        return max(self.whitener.count - self.whitener.parameters - len(self.chosen), 2)
+
+    def _times(self) -> Indices:
+        return self.pool.times[self.chosen[self.pool.fixed_count :]]
+
+    def _vacant(self) -> NDArray[np.bool_]:
+        """Which candidates fall on a reading that has no outlier yet."""
+        vacant = np.ones(self.whitener.length + 1, dtype=bool)
+        vacant[self._times()] = vacant[-1] = False  # the fixed regressors' time is −1
+        return vacant[self.pool.times]
 
     def _regress(self) -> None:
         while True:
@@ -129,7 +142,11 @@ class Search:
     def _robust_sigma(self, residuals: Floats) -> float:
         if self.rules.sigma_method == "omit-one" or not len(residuals):
             return math.inf
-        return (scale.trimmed if self.rules.sigma_method == "trimmed" else scale.mad)(residuals)
+        if self.rules.sigma_method == "trimmed":
+            return scale.trimmed(residuals)
+        # The MAD is noisy, so "auto" heeds it only where it is clearly below omit-one.
+        margin = 3 / math.sqrt(len(residuals)) if self.rules.sigma_method == "auto" else 0.0
+        return scale.mad(residuals) * (1 + margin)
 
     def _shortlist(self, residuals: Floats, sigma: float) -> None:
         pool = self.pool
@@ -141,15 +158,10 @@ class Search:
         pool.add(np.argsort(-scores, kind="stable")[:count])
 
     def _projections(self) -> tuple[Floats, Floats, Floats]:
-        """For each candidate: its coordinates in the regression, what is left of its Σx², and Σxe."""
+        """Each candidate's coordinates in the regression, what is left of its Σx², and Σxe."""
         coordinates = self._root @ self.pool.gram[self.chosen]
         norms = self.pool.gram.diagonal() - np.einsum("ij,ij->j", coordinates, coordinates)
         return coordinates, norms, self.pool.rows @ self.residuals
-
-    def _pool_order(self) -> tuple[Floats, Floats]:
-        """The time of each candidate, and the weight that settles ties between types."""
-        times = np.array([at for at, _ in self.pool.keys], dtype=float)
-        return times, 1 - _TIE * np.array([TYPES.index(kind) for _, kind in self.pool.keys])
 
     def _add_largest(self, robust: float) -> bool:
         gram, before, squares = self.pool.gram, len(self.chosen), self._squares
@@ -157,14 +169,13 @@ class Search:
             return False
         start, norms, products = self._projections()
         coordinates = np.concatenate([start, np.zeros((self._limit - before, len(gram)))])
-        times, weights = self._pool_order()
-        weights[np.isin(times, [-1, *self._times()])] = 0.0  # one outlier to a reading
+        times, weights = self.pool.times, self.pool.preferences * self._vacant()
         least = _COLLINEAR * gram.diagonal() + 1e-12
         while not self.full:
             gains = np.where(norms > least, products**2 / np.maximum(norms, least), 0.0) * weights
             best, size = int(gains.argmax()), len(self.chosen)
             squares = max(squares - gains[best], 0.0)
-            omit_one = math.sqrt(squares / max(self.whitener.count - size - 1, 1))
+            omit_one = math.sqrt(squares / (self._freedom() - 1))
             sigma = robust if self.rules.sigma_method in ("mad", "trimmed") else omit_one
             if (
                 gains[best]
@@ -188,11 +199,13 @@ class Search:
         own = (self.coefficients / lengths)[fixed:, None]
         norms = norms + along**2
         least = _COLLINEAR * self.pool.gram.diagonal() + 1e-12
-        times, weights = self._pool_order()
-        held = times[self.chosen[fixed:], None]
-        free = (norms > least) & ((times == held) | ~np.isin(times, [-1, *self._times()]))
-        gains = free * weights * (products + along * own) ** 2 / np.maximum(norms, least)
-        gains -= own**2 * (weights[self.chosen[fixed:], None] + _TIE / 2)
+        pool, held = self.pool, self.chosen[fixed:]
+        free = (norms > least) & ((pool.times == pool.times[held, None]) | self._vacant())
+        edge = min(1.0, _IO_EDGE / self.whitener.count) if self.whitener.lost else 0.0
+        handicaps = pool.innovational * edge * self.sigma**2
+        fits = (products + along * own) ** 2 / np.maximum(norms, least)
+        gains = free * (pool.preferences * fits - handicaps)
+        gains -= own**2 * (pool.preferences[held, None] + TIE / 2) - handicaps[held, None]
         out, into = np.unravel_index(gains.argmax(), gains.shape)
         if gains[out, into] <= 0:
             return False

@@ -1,4 +1,4 @@
-"""From a caller's arguments to a first model: checks, defaults, the screen and the choice of order."""
+"""From the arguments to a first model: checks, defaults, the screen and the choice of order."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -104,7 +104,7 @@ class ModelRequest:
 
     def _check(self, sample: Sample) -> None:
         model, specification = self.model, self._specification(self.model)
-        terms = specification.arma_count + sum(len(t.omega + t.delta) for t in self.transfers)
+        terms = len(model.coefficients) + sum(len(t.omega + t.delta) for t in self.transfers)
         seasons = max(len(model.seasonal_ar), len(model.seasonal_ma)) * model.period
         lost = model.d + model.seasonal_d * model.period
         needed = max(MIN_READINGS, lost + max(2 * terms + 6, seasons + 2))
