@@ -1,0 +1,94 @@
+"""`monitor check`."""
+
+import math
+from typing import TYPE_CHECKING
+
+import typer
+
+from monitor.cli.run import ConfigFile
+from monitor.errors import DataError
+from monitor.stream.readings import time_label
+
+if TYPE_CHECKING:
+    from monitor.service.sampling import PlacedRecord, Sample
+
+COLOURS = {"ok": "green", "warning": "yellow", "error": "red"}
+SERIES_SHOWN = 15
+
+
+def check(path: ConfigFile) -> None:
+    """Check the configuration, the broker and the topics, and show what would be read."""
+    from monitor.formats.messages import decoder
+    from monitor.service import logs
+    from monitor.service.config import load_config
+    from monitor.service.daemon import load_models
+    from monitor.service.kafka.clients import Clients
+    from monitor.service.kafka.survey import sample_input, survey_cluster
+    from monitor.service.notify import Notifier
+    from monitor.service.sampling import decode_sample
+
+    config = load_config(path)
+    clients = Clients(config.kafka)
+    logs.configure(config.service.log_level, "text", clients.secrets)
+    decoder(config.input)
+    Notifier(config.notify).close()
+    report = _Report()
+    report.line("ok", f"{path} is valid, and its secrets can be read")
+    if config.service.model_file:
+        report.line("ok", f"{config.service.model_file} holds {len(load_models(config))} series")
+    for level, text in survey_cluster(clients):
+        report.line(level, text)
+    report.sample(decode_sample(sample_input(clients), config.input))
+    if report.failed:
+        raise DataError("the check failed")
+
+
+class _Report:
+    def __init__(self) -> None:
+        self.failed = False
+
+    def line(self, level: str, text: str) -> None:
+        from monitor.service.logs import printable
+
+        self.failed |= level == "error"
+        typer.echo(typer.style(f"{level:<8}", fg=COLOURS.get(level)) + printable(text))
+
+    def sample(self, sample: "Sample") -> None:
+        if not sample.messages:
+            self.line("warning", "The input topic holds no messages to try")
+            return
+        count = sum(map(len, sample.readings.values()))
+        text = f"The last {sample.messages} messages give {count} readings"
+        self.line("ok" if count else "error", f"{text} of {len(sample.readings)} series")
+        self._latest_readings(sample)
+        for reason, refused in sample.refusals.items():
+            record, detail = refused[-1]
+            self.line("warning", f"{len(refused)} would be refused as {reason}: {detail}")
+            self._show(record)
+        if sample.empty:
+            text = "hold no numbers (tombstones, keep-alives or text fields)"
+            self.line("warning", f"{len(sample.empty)} {text}")
+            self._show(sample.empty[-1])
+        if not count:
+            self.line("", "The [input] table says where the series, time and value are found.")
+        if split := sample.split_series:
+            self.line(
+                "warning",
+                f"{len(split)} series, such as {split[0]}, arrive on several partitions, each of"
+                " which would watch only its share: key the messages by series",
+            )
+
+    def _latest_readings(self, sample: "Sample") -> None:
+        names = sorted(sample.readings)
+        width = max(map(len, names[:SERIES_SHOWN]), default=0)
+        for name in names[:SERIES_SHOWN]:
+            last = sample.readings[name][-1]
+            value = "missing" if math.isnan(last.value) else f"{last.value:.10g}"
+            quality = "" if last.good else " (bad quality)"
+            self.line("", f"{name:<{width}}  {time_label(last.time, last.dated)}  {value}{quality}")
+        if len(names) > SERIES_SHOWN:
+            self.line("", f"and {len(names) - SERIES_SHOWN} more")
+
+    def _show(self, record: "PlacedRecord") -> None:
+        start = (record.value or b"")[:200].decode(errors="backslashreplace")
+        self.line("", f"partition {record.partition}, offset {record.offset}: {start}")

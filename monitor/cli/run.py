@@ -1,0 +1,40 @@
+"""`monitor run`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigFile = Annotated[
+    Path, typer.Option("--config", "-c", metavar="FILE", help="The TOML configuration.")
+]
+
+
+def run(
+    path: ConfigFile,
+    discard_unreadable_state: Annotated[
+        bool,
+        typer.Option(
+            "--discard-unreadable-state",
+            help="Where a snapshot is damaged or from a newer release, warm its series up again "
+            "instead of stopping that partition.",
+        ),
+    ] = False,
+) -> None:
+    """Watch the input topic and write alerts, until SIGTERM or Ctrl-C. SIGHUP reloads settings."""
+    from monitor.service import logs
+    from monitor.service.config import load_config
+    from monitor.service.daemon import operate
+    from monitor.service.kafka.clients import Clients
+    from monitor.service.kafka.transport import KafkaTransport
+
+    config = load_config(path)
+    clients = Clients(config.kafka)
+    logs.configure(config.service.log_level, config.service.log_format, clients.secrets)
+    operate(
+        config,
+        partial(KafkaTransport, clients),
+        reread=partial(load_config, path),
+        discard_unreadable=discard_unreadable_state,
+    )

@@ -1,0 +1,78 @@
+"""The TOML configuration."""
+
+import re
+import tomllib
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, field
+from msgspec.structs import replace
+
+from monitor.errors import UsageError
+from monitor.formats.messages import InputFormat
+from monitor.service.http import HttpSettings
+from monitor.service.kafka.settings import KafkaSettings
+from monitor.service.notify import NotifySettings
+from monitor.service.rules import Rules
+from monitor.stream.settings import Settings
+
+Seconds = Annotated[float, Meta(gt=0)]
+
+
+class ServiceSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """The `[service]` table."""
+
+    model_file: str | None = None
+    fit_workers: Annotated[int, Meta(ge=1, le=256)] = 2
+    commit_interval_seconds: Seconds = 0.1
+    snapshot_interval_seconds: Seconds = 300.0
+    idle_expiry_seconds: Seconds = 30 * 86400.0
+    max_series_per_partition: Annotated[int, Meta(ge=1)] = 20_000
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+
+
+class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True, dict=True):
+    kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    input: InputFormat = field(default_factory=InputFormat)
+    service: ServiceSettings = field(default_factory=ServiceSettings)
+    http: HttpSettings = field(default_factory=HttpSettings)
+    notify: NotifySettings = field(default_factory=NotifySettings)
+    defaults: dict[str, Any] = field(default_factory=dict)
+    series: list[dict[str, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        _ = self.rules  # building them checks them
+
+    @cached_property
+    def rules(self) -> Rules:
+        defaults, series = msgspec.to_builtins([self.defaults, self.series])
+        return Rules(defaults, series, self.input, self.service.max_series_per_partition)
+
+    def settings_for(self, name: str) -> Settings:
+        return self.rules.settings_for(name)
+
+
+def load_config(path: Path | str) -> Config:
+    """Read and check a file. Secrets are only pointed to, and are read when they are needed."""
+    try:
+        document = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        config = msgspec.convert(document, Config)
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None
+    except (UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise UsageError(f"{path} is not valid TOML: {error}") from None
+    except msgspec.ValidationError as error:
+        raise UsageError(f"{path}: {_in_plain_words(error)}") from None
+    if config.service.model_file is None:
+        return config
+    model_file = str(Path(path).parent / config.service.model_file)
+    return replace(config, service=replace(config.service, model_file=model_file))
+
+
+def _in_plain_words(error: msgspec.ValidationError) -> str:
+    text = str(error).replace("Object contains unknown field", "unknown key")
+    text = text.replace("Object missing required field", "missing key")
+    return re.sub(r" - at `\$\.", " at `", text)

@@ -1,0 +1,181 @@
+"""The process around the loop: signals, reconnecting, HTTP, notifiers and fit workers."""
+
+import gc
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from monitor.errors import MonitorError
+from monitor.formats.messages import decoder
+from monitor.formats.state import encode_series, read_models
+from monitor.service.config import Config
+from monitor.service.http import serve
+from monitor.service.logs import report, say
+from monitor.service.loop import Loop
+from monitor.service.notify import Notifier
+from monitor.service.partition import Submit
+from monitor.service.telemetry import Telemetry
+from monitor.service.transport import Transport, TransportError
+from monitor.service.workers import Workers
+from monitor.stream.events import Event
+
+STOP_WITHIN_SECONDS = 20
+RECONNECT_SECONDS = 1.0
+REPEAT_ERROR_SECONDS = 60
+
+Connect = Callable[[threading.Event, Telemetry], Transport]  # the event is set when stopping
+OnEvents = Callable[[Sequence[Event]], None]
+
+
+def operate(
+    config: Config,
+    connect: Connect,
+    *,
+    on_start: Callable[[str], None] = lambda url: None,
+    on_events: OnEvents = lambda events: None,
+    reread: Callable[[], Config] | None = None,
+    discard_unreadable: bool = False,
+) -> None:
+    """Run until SIGTERM or SIGINT. SIGHUP calls `reread`. Must be on the main thread."""
+    decoder(config.input)  # names a missing extra or secret now, and not at the first partition
+    daemon = _Daemon(config, reread, discard_unreadable)
+    with daemon.signals(), ExitStack() as stack:
+        notifier = stack.enter_context(closing(Notifier(config.notify)))
+        server = stack.enter_context(closing(serve(config.http, daemon.telemetry, notifier)))
+        workers = Workers(config.service.fit_workers, daemon.telemetry)
+        stack.callback(workers.close)
+        say(logging.INFO, f"Status page and metrics at {server.url}", url=server.url)
+        on_start(server.url)
+
+        def announce(events: Sequence[Event]) -> None:
+            notifier.send(events)
+            on_events(events)
+
+        # Each poll makes thousands of short-lived objects, none in a cycle. At the usual
+        # threshold the collector would walk every series' state again and again for them.
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(100_000)
+        daemon.run(connect, workers.submit, announce)
+    say(logging.INFO, "Stopped")
+
+
+def load_models(config: Config) -> dict[str, bytes]:
+    path = config.service.model_file
+    return {each.name: encode_series(each) for each in read_models(Path(path))} if path else {}
+
+
+class _Daemon:
+    def __init__(
+        self, config: Config, reread: Callable[[], Config] | None, discard_unreadable: bool
+    ) -> None:
+        self.telemetry = Telemetry()
+        self._config = config
+        self._models = load_models(config)
+        self._reread = reread
+        self._discard_unreadable = discard_unreadable
+        self._stopping = threading.Event()
+        self._reload_wanted = False
+        self._last_error = ("", 0.0)
+
+    @contextmanager
+    def signals(self) -> Iterator[None]:
+        deadline = threading.Timer(STOP_WITHIN_SECONDS, _exit_now)
+        deadline.daemon = True
+
+        def stop(*_: object) -> None:
+            if not self._stopping.is_set():
+                self._stopping.set()
+                self.telemetry.unready = "stopping"
+                deadline.start()
+
+        def reload(*_: object) -> None:
+            self._reload_wanted = True
+
+        handlers = {signal.SIGTERM: stop, signal.SIGINT: stop}
+        if self._reread:
+            handlers[signal.SIGHUP] = reload
+        before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+        try:
+            yield
+        finally:
+            deadline.cancel()
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def run(self, connect: Connect, submit: Submit, announce: OnEvents) -> None:
+        while not self._stopping.is_set():
+            try:
+                self._reload()
+                with closing(connect(self._stopping, self.telemetry)) as transport:
+                    self._serve(transport, submit, announce)
+            except TransportError as error:
+                self._note_failure(str(error))
+
+    def _serve(self, transport: Transport, submit: Submit, announce: OnEvents) -> None:
+        loop = Loop(
+            transport,
+            self._config,
+            self._models,
+            submit,
+            self.telemetry,
+            announce,
+            self._discard_unreadable,
+        )
+        with closing(loop):
+            try:
+                while not self._stopping.is_set():
+                    if self._reload():
+                        loop.reload(self._config.rules, self._models)
+                    loop.turn()
+                self.telemetry.unready = "stopping"
+                loop.save()
+            except TransportError as error:
+                self.telemetry.unready = str(error)  # now, as closing may take seconds
+                raise
+
+    def _note_failure(self, problem: str) -> None:
+        self.telemetry.unready, self.telemetry.last_loop = problem, time.time()
+        if self._stopping.is_set():
+            say(
+                logging.WARNING, f"Stopping without a last snapshot, which loses nothing: {problem}"
+            )
+            return
+        last, logged_at = self._last_error
+        if problem != last or time.monotonic() - logged_at > REPEAT_ERROR_SECONDS:
+            self._last_error = problem, time.monotonic()
+            say(logging.ERROR, f"Connecting again: {problem}")
+        time.sleep(RECONNECT_SECONDS)
+
+    def _reload(self) -> bool:
+        if not (self._reload_wanted and self._reread):
+            return False
+        self._reload_wanted = False
+        try:
+            new = self._reread()
+            models = load_models(new)
+        except MonitorError as error:
+            text = f"The old settings stay in force: {error}"
+            report(self.telemetry, "reload_failed", text, logging.ERROR)
+            return False
+        service = replace(self._config.service, model_file=new.service.model_file)
+        self._config = replace(
+            self._config, service=service, defaults=new.defaults, series=new.series
+        )
+        self._models = models
+        say(logging.INFO, "Reloaded the per-series settings")
+        tables = Config.__struct_fields__
+        if changed := [f"[{t}]" for t in tables if getattr(new, t) != getattr(self._config, t)]:
+            say(logging.WARNING, f"Changes to {', '.join(changed)} need a restart")
+        return True
+
+
+def _exit_now() -> None:
+    say(logging.ERROR, f"Not stopped after {STOP_WITHIN_SECONDS} s: exiting, which loses nothing")
+    os._exit(1)

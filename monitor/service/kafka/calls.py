@@ -1,0 +1,61 @@
+"""Calls to kafka-python that end in time, and fail with one kind of error."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import TypeVar
+
+from monitor.errors import MonitorError
+from monitor.service.transport import TransportError
+
+T = TypeVar("T")
+
+
+def describe(error: BaseException) -> str:
+    name, text = type(error).__name__, str(error)
+    return text if name in text else f"{name}: {text}"
+
+
+@contextmanager
+def failing_as(doing: str) -> Iterator[None]:
+    """The client raises ValueError, KeyError and others besides its own errors."""
+    try:
+        yield
+    except MonitorError:
+        raise
+    except Exception as error:
+        raise TransportError(f"cannot {doing}: {describe(error)}") from error
+
+
+def in_background(call: Callable[[], T]) -> Future[T]:
+    """On a thread that does not keep the process alive, as an executor's would."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+class Watchdog:
+    """Bounds calls that kafka-python lets block for as long as the broker is away."""
+
+    def __init__(self, stopping: threading.Event) -> None:
+        self._stopping = stopping
+
+    def call(self, doing: str, call: Callable[[], T], seconds: float = 30) -> T:
+        future = in_background(call)
+        deadline = time.monotonic() + seconds
+        while not wait([future], timeout=0.1).done:
+            if self._stopping.is_set():
+                deadline = min(deadline, time.monotonic() + 3)
+            if time.monotonic() > deadline:
+                raise TransportError(f"cannot {doing}: no answer from Kafka")
+        with failing_as(doing):
+            return future.result()

@@ -1,0 +1,63 @@
+"""Structured logs on standard error: JSON Lines for collectors, or text for a terminal."""
+
+import json
+import logging
+import sys
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from monitor.service.telemetry import Telemetry
+
+log = logging.getLogger("monitor.service")
+
+
+def say(level: int, text: str, **fields: object) -> None:
+    """Log a sentence that stands alone. The fields repeat its facts for machines."""
+    log.log(level, text, extra={"fields": fields})
+
+
+def report(
+    telemetry: Telemetry, incident: str, text: str, level: int = logging.WARNING, **fields: object
+) -> None:
+    """Count and log something that an operator should know of."""
+    telemetry.incidents[incident] += 1
+    if not telemetry.quiet:
+        say(level, text, incident=incident, **fields)
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool, secrets: Iterable[str]) -> None:
+        super().__init__()
+        self._as_json = as_json
+        self._secrets = tuple(secrets)
+
+    def format(self, record: logging.LogRecord) -> str:
+        text = super().format(record)
+        for secret in self._secrets:
+            text = text.replace(secret, "[secret]")
+        time = datetime.fromtimestamp(record.created, UTC)
+        stamp = time.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        level = record.levelname.lower()
+        if self._as_json:
+            line = {"time": stamp, "level": level, "logger": record.name, "message": text}
+            return json.dumps(line | getattr(record, "fields", {}))
+        return f"{stamp} {level:<7} {printable(text)}"
+
+
+def printable(text: str) -> str:
+    """Series names come from the network, and must not forge lines or drive the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def configure(level: str, style: str, secrets: Iterable[str] = ()) -> None:
+    as_json = style == "json" or (style == "auto" and not sys.stderr.isatty())
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(as_json, secrets))
+    logging.basicConfig(handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    logging.getLogger("monitor").setLevel(level.upper())
+    # The client repeats itself many times a second in an outage, which the service reports once.
+    # Its own debug level stays off, because that prints whole requests, credentials included.
+    client = logging.getLogger("kafka")
+    client.setLevel(logging.INFO if level == "debug" else logging.WARNING)
+    client.propagate = level == "debug"

@@ -1,0 +1,196 @@
+"""The service loop: poll, observe, commit."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+
+from monitor.errors import DataError
+from monitor.formats.messages import RegistryUnavailable
+from monitor.service.commits import Committer
+from monitor.service.config import Config
+from monitor.service.logs import report, say
+from monitor.service.partition import Partition, Submit
+from monitor.service.recovery import Recovery
+from monitor.service.rules import Rules
+from monitor.service.telemetry import Telemetry
+from monitor.service.transport import Assignment, Batch, Transport
+from monitor.stream.events import Event
+
+POLL_SECONDS = 0.05
+REGISTRY_RETRY_SECONDS = 5.0
+
+
+class Loop:
+    """The life of one connection. A partition is first waiting, then recovering, then live."""
+
+    def __init__(
+        self,
+        transport: Transport,
+        config: Config,
+        models: Mapping[str, bytes],
+        submit: Submit,
+        telemetry: Telemetry,
+        on_events: Callable[[Sequence[Event]], None],
+        discard_unreadable: bool = False,
+    ) -> None:
+        self._transport = transport
+        self._settings = config.service
+        self._rules = config.rules
+        self._models = models
+        self._submit = submit
+        self._telemetry = telemetry
+        self._discard_unreadable = discard_unreadable
+        self._committer = Committer(config.service, telemetry, on_events)
+        self._waiting: set[int] = set()
+        self._recovering: dict[int, Recovery] = {}
+        self._live: dict[int, Partition] = {}
+        self._unreadable: dict[int, str] = {}
+        self._assigned = False
+        self._registry_error = ""
+        self._registry_retry_at = 0.0
+        self._swept_at = self._counted_at = time.monotonic()
+
+    def turn(self) -> None:
+        polled = self._transport.poll(0 if self._waiting else POLL_SECONDS)
+        self._assigned = polled is not None
+        if isinstance(polled, Assignment):
+            self._assign(polled)
+        elif polled is not None:
+            for batch in polled:
+                self._take(batch)
+        if self._assigned:
+            self._advance()
+            self._committer.commit_if_due(self._transport, self._live.values())
+        self._publish_health()
+
+    def _assign(self, assignment: Assignment) -> None:
+        self._drop(keep=assignment.kept)
+        kept = self._owned()
+        self._waiting = set(assignment.partitions - kept.keys())
+        for number, each in kept.items():
+            self._transport.seek(number, each.position)
+        numbers = sorted(assignment.partitions)
+        say(logging.INFO, f"Assigned partitions {numbers}", partitions=numbers, kept=sorted(kept))
+
+    def _owned(self) -> dict[int, Partition | Recovery]:
+        return {**self._live, **self._recovering}
+
+    def _drop(self, keep: frozenset[int] = frozenset()) -> None:
+        for number, each in self._owned().items():
+            if number not in keep:
+                each.close()
+                self._live.pop(number, None)
+                self._recovering.pop(number, None)
+        self._unreadable.clear()
+        self._telemetry.lag = {}
+
+    def _take(self, batch: Batch) -> None:
+        number = batch.partition
+        taker = self._live.get(number) or self._recovering[number]
+        if batch.lost:
+            text = (
+                f"Partition {number} no longer holds offset {taker.position} and goes on from"
+                f" {batch.position}. Its series see a gap: check the input topic's retention"
+            )
+            report(self._telemetry, "input_expired", text, logging.ERROR, partition=number)
+            taker.jump(batch.position)
+        elif time.monotonic() >= self._registry_retry_at:
+            try:
+                taker.take(batch.records, batch.position)
+            except RegistryUnavailable as error:
+                say(logging.ERROR, f"Input waits for the schema registry: {error}")
+                self._registry_error = str(error)
+                self._registry_retry_at = time.monotonic() + REGISTRY_RETRY_SECONDS
+            else:
+                self._registry_error = ""
+        if batch.lost or taker.position != batch.position:
+            self._transport.seek(number, taker.position)
+
+    def _advance(self) -> None:
+        if self._waiting:  # one in each turn, so that live partitions keep flowing
+            self._begin_recovery(min(self._waiting))
+        for each in self._owned().values():
+            each.release()
+        for number in [number for number, each in self._recovering.items() if each.done]:
+            self._live[number] = self._recovering.pop(number).finish()
+            self._apply_rules(self._live[number])
+        self._expire_idle_series()
+        hungry = {number for number, each in self._owned().items() if each.wants_input}
+        self._transport.read_only(hungry if time.monotonic() >= self._registry_retry_at else set())
+
+    def _begin_recovery(self, number: int) -> None:
+        self._waiting.remove(number)
+        stored = self._transport.load(number)
+        try:
+            recovery = Recovery(number, stored, self._rules, self._submit, self._telemetry)
+        except DataError as error:
+            problem = f"The snapshot of partition {number} cannot be read: {error}"
+            if self._discard_unreadable:
+                text = f"{problem}. It is discarded, as asked"
+            else:
+                text = f"{problem}. The partition is stopped; see --discard-unreadable-state"
+            report(self._telemetry, "state_unreadable", text, logging.ERROR, partition=number)
+            if not self._discard_unreadable:
+                self._unreadable[number] = problem
+                return
+            stored = stored._replace(chunks=[])
+            recovery = Recovery(number, stored, self._rules, self._submit, self._telemetry)
+        self._recovering[number] = recovery
+        self._transport.seek(number, recovery.position)
+
+    def reload(self, rules: Rules, models: Mapping[str, bytes]) -> None:
+        self._rules, self._models = rules, models
+        for partition in self._live.values():
+            self._apply_rules(partition)
+
+    def _apply_rules(self, partition: Partition) -> None:
+        partition.models = self._models
+        outcomes = partition.follow(self._rules)
+        for name, outcome in outcomes.items():
+            if outcome != "unchanged":
+                verb = "refits" if outcome == "refit" else "carries on"
+                say(logging.INFO, f"New settings: {name} {verb}", series=name, outcome=outcome)
+
+    def _expire_idle_series(self) -> None:
+        limit = self._settings.idle_expiry_seconds
+        elapsed = time.monotonic() - self._swept_at
+        if elapsed < min(60.0, limit / 4):
+            return
+        self._swept_at += elapsed
+        for partition in self._live.values():
+            for name in partition.expire(elapsed, limit):
+                text = f"{name} is forgotten after {limit:g} s without a reading"
+                report(self._telemetry, "series_expired", text, logging.INFO, series=name)
+
+    def _publish_health(self) -> None:
+        telemetry = self._telemetry
+        telemetry.last_loop = time.time()
+        telemetry.unready = self._why_unready()
+        if not self._assigned or time.monotonic() - self._counted_at < 0.25:
+            return
+        self._counted_at = time.monotonic()
+        fits = (future for each in self._live.values() for _, future in each.fits.values())
+        telemetry.fits_pending = sum(not future.done() for future in fits)
+        read = {number: each.checkpoint.held_from[0] for number, each in self._live.items()}
+        read |= {number: each.position for number, each in self._recovering.items()}
+        ends = self._transport.end_offsets()
+        telemetry.lag = {n: max(0, ends[n] - offset) for n, offset in read.items() if n in ends}
+
+    def _why_unready(self) -> str | None:
+        if not self._assigned:
+            return "joining the consumer group"
+        if restoring := sorted(self._waiting | self._recovering.keys()):
+            return self._registry_error or f"restoring partitions {restoring}"
+        return "; ".join(self._unreadable.values()) or self._registry_error or None
+
+    def save(self) -> None:
+        """For a clean stop: commit, then leave snapshots from which nothing must be recomputed."""
+        if self._assigned:
+            self._committer.commit(self._transport, self._live.values())
+            for partition in self._live.values():
+                if partition.work:
+                    self._committer.commit(self._transport, [partition], save=partition)
+
+    def close(self) -> None:
+        self._drop()
+        self._telemetry.fits_pending = 0

@@ -1,0 +1,138 @@
+"""From what is stored to a partition exactly as it was at its last commit."""
+
+import logging
+import time
+from collections.abc import Sequence
+
+from msgspec.structs import asdict, replace
+
+from monitor.errors import DataError
+from monitor.service.logs import report, say
+from monitor.service.partition import Partition, Submit
+from monitor.service.rules import Rules
+from monitor.service.snapshots import Head, SavedSeries, Started, from_chunks
+from monitor.service.telemetry import Telemetry
+from monitor.service.transport import Checkpoint, Record, Stored
+
+
+class Recovery:
+    """Loads the snapshot, then repeats the work since then in silence, by the rules of that time.
+
+    Raises `DataError` if the snapshot cannot be read.
+    """
+
+    def __init__(
+        self, number: int, stored: Stored, rules: Rules, submit: Submit, telemetry: Telemetry
+    ) -> None:
+        self._began = time.monotonic()
+        self._telemetry = telemetry
+        saved = bool(stored.chunks)
+        if saved:
+            self.partition = _load(number, stored.chunks, rules, submit)
+        else:
+            self.partition = Partition(number, Head("", 0, rules, 0), submit, Telemetry(quiet=True))
+        self._saved = self.partition.checkpoint
+        if stored.checkpoint and stored.source == self.partition.source:
+            self._target = stored.checkpoint
+            if self._target.position < self.partition.position:  # older offsets were put back
+                self._start_at(self._target.position)
+        elif saved and stored.offset is None and stored.source == self.partition.source:
+            self._target = self._saved
+            self._report(
+                "offsets_expired",
+                f"has no committed offset, so it goes on from its snapshot at {self.position}."
+                " Unless its last stop was clean, alerts after that offset are repeated",
+            )
+        else:
+            self._start_at(stored.start if stored.offset is None else stored.offset)
+            self.partition.source = stored.source
+            if saved:
+                cause = "its offset was reset, or the input topic is another"
+                self._report("offsets_moved", f"goes on from offset {self.position}: {cause}")
+            elif stored.checkpoint:
+                text = f"has no snapshot: its series warm up again from offset {self.position}"
+                self._report("state_lost", text)
+        self.partition.committed = stored.checkpoint
+
+    def _start_at(self, offset: int) -> None:
+        self.partition.jump(offset)
+        self._target = self.partition.checkpoint
+
+    def _report(self, incident: str, text: str) -> None:
+        number = self.partition.number
+        report(self._telemetry, incident, f"Partition {number} {text}", partition=number)
+
+    @property
+    def position(self) -> int:
+        return self.partition.position
+
+    @property
+    def wants_input(self) -> bool:
+        return self.position < self._target.position and (
+            self.partition.wants_input or not self._awaits_fit
+        )
+
+    @property
+    def _awaits_fit(self) -> bool:
+        return self.partition.checkpoint.held_from < min(self._target.held_from, (self.position, 0))
+
+    @property
+    def done(self) -> bool:
+        return self.position >= self._target.position and not self._awaits_fit
+
+    def take(self, records: Sequence[Record], position: int) -> None:
+        end = self._target.position
+        self.partition.take([each for each in records if each.offset < end], min(position, end))
+        self.partition.clear_output()
+
+    def release(self) -> None:
+        self.partition.release(before=self._target.held_from)
+
+    def jump(self, offset: int) -> None:
+        """Go on without the missing input. Nothing before the committed position may alert."""
+        self.partition.jump(offset)
+        self._target = Checkpoint.at(max(self._target.position, offset))
+
+    def finish(self) -> Partition:
+        partition = self.partition
+        repeated = partition.telemetry.messages
+        partition.count_in(self._telemetry)
+        partition.must_save |= partition.checkpoint != self._saved
+        seconds = time.monotonic() - self._began
+        say(
+            logging.INFO,
+            f"Partition {partition.number} is live at offset {self.position} with"
+            f" {len(partition.monitors)} series ({repeated} messages recomputed, {seconds:.1f} s)",
+            partition=partition.number,
+            offset=self.position,
+            series=len(partition.monitors),
+            recomputed=repeated,
+        )
+        return partition
+
+    def close(self) -> None:
+        self.partition.close()
+
+
+def _load(number: int, chunks: list[bytes], current: Rules, submit: Submit) -> Partition:
+    frames = from_chunks(chunks)
+    head = next(frames, None)
+    if not isinstance(head, Head):
+        raise DataError("it is damaged (its head is missing)")
+    access = {k: v for k, v in asdict(current.input).items() if k.startswith("registry_")}
+    if any(access.values()):  # the registry may have moved, or its password changed
+        head.rules = replace(head.rules, input=replace(head.rules.input, **access))
+    partition = Partition(number, head, submit, Telemetry(quiet=True))
+    partition.models = started = {}
+    try:
+        for frame in frames:
+            if isinstance(frame, SavedSeries):
+                partition.restore(frame)
+            elif isinstance(frame, Started):
+                started[frame.name] = frame.state
+        if len(partition.monitors) != head.series:
+            raise DataError(f"it holds {len(partition.monitors)} of its {head.series} series")
+    except DataError:
+        partition.close()
+        raise
+    return partition

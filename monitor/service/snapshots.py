@@ -1,0 +1,96 @@
+"""A partition's state as plain, versioned bytes, in chunks that fit Kafka's message size.
+
+The chunks are one byte stream, cut anywhere. It is a row of frames: a head, one frame for each
+series, and then, added by later transactions, one for each series since started from a model file.
+A frame is the format's version, the payload's length and CRC-32, and the payload in MessagePack.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+
+import msgspec
+
+from monitor.errors import DataError
+from monitor.formats.state import NewerFormat
+from monitor.service.rules import Rules
+from monitor.service.transport import Mark
+from monitor.stream.readings import Reading
+
+VERSION = 1
+CHUNK_BYTES = 512 << 10
+_MAGIC = b"OMPS"
+_FRAME = struct.Struct(">4sHII")
+
+
+class Held(msgspec.Struct, array_like=True, gc=False):
+    """A reading that waits for its series' fit. `timestamp` is its record's."""
+
+    mark: Mark
+    timestamp: int
+    reading: Reading
+
+
+class Head(msgspec.Struct, tag="head"):
+    source: str
+    position: int
+    rules: Rules
+    series: int
+
+
+class SavedSeries(msgspec.Struct, tag="series"):
+    state: bytes
+    held: list[Held]
+    idle_seconds: float
+
+
+class Started(msgspec.Struct, tag="started"):
+    name: str
+    state: bytes
+
+
+Frame = Head | SavedSeries | Started
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Frame).decode
+
+
+def to_chunks(frames: Iterable[Frame]) -> Iterator[bytes]:
+    buffer = bytearray()
+    for frame in frames:
+        payload = _encode(frame)
+        buffer += _FRAME.pack(_MAGIC, VERSION, len(payload), zlib.crc32(payload))
+        buffer += payload
+        while len(buffer) >= CHUNK_BYTES:
+            yield bytes(buffer[:CHUNK_BYTES])
+            del buffer[:CHUNK_BYTES]
+    if buffer:
+        yield bytes(buffer)
+
+
+def from_chunks(chunks: list[bytes]) -> Iterator[Frame]:
+    """The frames, or a `DataError`. Empties the list as it goes, to free the memory."""
+    chunks.reverse()
+    buffer = bytearray()
+
+    def take(size: int) -> bytearray:
+        while len(buffer) < size:
+            if not chunks:
+                raise DataError("it is cut short")
+            buffer.extend(chunks.pop())
+        taken = buffer[:size]
+        del buffer[:size]
+        return taken
+
+    while buffer or chunks:
+        magic, version, length, checksum = _FRAME.unpack(take(_FRAME.size))
+        if magic != _MAGIC:
+            raise DataError("it is damaged, or is not a snapshot")
+        if version > VERSION:
+            raise NewerFormat(f"it is from a newer release (format {version}, not {VERSION})")
+        payload = take(length)
+        if zlib.crc32(payload) != checksum:
+            raise DataError("it is damaged (a checksum fails)")
+        try:
+            yield _decode(payload)
+        except msgspec.DecodeError as error:  # intact, so it was written with other definitions
+            raise NewerFormat(f"it seems to be from a newer release ({error})") from None

@@ -1,0 +1,209 @@
+"""`monitor run` as real processes on a real broker, for tests and benchmarks.
+
+The topics are written and read with confluent-kafka, a client that shares no code with ours.
+"""
+
+import json
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
+
+import confluent_kafka as confluent
+from kafka import TopicPartition
+from kafka.admin import OffsetSpec
+
+from monitor.formats.events import decode_event
+from monitor.formats.messages import encode_reading
+from monitor.service.config import load_config
+from tests.broker import TIED_TO_PARENT
+from tests.service.sensors import EAGER, by_series
+
+MONITOR = [sys.executable, "-m", "monitor"]
+
+
+def wait_until(condition, seconds=180):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"not within {seconds} s"
+        time.sleep(0.05)
+    return value
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    return json.dumps(value)
+
+
+class Instance:
+    def __init__(self, config, log, options, env):
+        self.log = log
+        with log.open("wb") as output:
+            command = [*TIED_TO_PARENT, *MONITOR, "run", "-c", config, *options]
+            self.process = subprocess.Popen(command, stdout=output, stderr=output, env=env)
+
+    def lines(self, text=""):
+        """The log's records whose message holds `text`."""
+        whole = self.log.read_text().split("\n")[:-1]
+        records = [json.loads(line) for line in whole if line.startswith("{")]
+        return [record for record in records if text in record["message"]]
+
+    def wait_for(self, condition):
+        def met():
+            ended = self.process.poll() is not None
+            value = condition()
+            assert value or not ended, f"the service ended:\n{self.log.read_text()}"
+            return value
+
+        return wait_until(met)
+
+    def wait_for_log(self, text, count=1):
+        return self.wait_for(lambda: self.lines(text)[count - 1 :])[0]
+
+    def get(self, path):
+        url = self.wait_for_log("Status page")["url"] + path
+        try:
+            with build_opener(ProxyHandler({})).open(url, timeout=60) as response:
+                return response.status, response.read().decode()
+        except HTTPError as error:
+            return error.code, error.read().decode()
+
+    def wait_ready(self):
+        self.wait_for(lambda: self.get("/readyz")[0] == 200)
+        return self
+
+    def metric(self, name):
+        lines = self.get("/metrics")[1].splitlines()
+        return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
+
+    def workers(self):
+        """The process ids of its fit workers."""
+        listing = subprocess.run(["ps", "-A", "-o", "pid=,ppid="], capture_output=True, text=True)
+        pairs = [map(int, line.split()) for line in listing.stdout.splitlines()]
+        return [pid for pid, parent in pairs if parent == self.process.pid]
+
+    def signal(self, number):
+        self.process.send_signal(number)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(60) == 0, self.log.read_text()
+
+
+class Rig:
+    """A consumer group with topics of its own."""
+
+    def __init__(self, broker, folder, partitions=2):
+        self.broker, self.folder = broker, Path(folder)
+        self.group = f"test-{uuid.uuid4().hex[:8]}"
+        self.input, self.alerts_topic = f"{self.group}-readings", f"{self.group}-alerts"
+        self.state, self.dead_letters = f"{self.group}-state", f"{self.group}-dead-letters"
+        self.path = self.folder / f"{self.group}.toml"
+        self.instances = []
+        self._client = {"bootstrap.servers": broker.address, "log_level": 0}
+        if partitions:
+            broker.create_topic(self.input, partitions)
+        self.configure()
+
+    def configure(self, defaults=EAGER, kafka=None, service=None, **tables):
+        ours = {
+            "bootstrap_servers": [self.broker.address],
+            "group_id": self.group,
+            "input_topic": self.input,
+            "alerts_topic": self.alerts_topic,
+            "client": {"session_timeout_ms": 3000, "metadata_max_age_ms": 2000},
+        }
+        tables |= {
+            "kafka": ours | (kafka or {}),
+            "service": {"fit_workers": 1} | (service or {}),
+            "http": {"listen": "127.0.0.1:0"},
+            "defaults": defaults,
+        }
+        self.path.write_text("".join(f"{key} = {toml(table)}\n" for key, table in tables.items()))
+
+    @property
+    def config(self):
+        return load_config(self.path)
+
+    def start(self, *options, env=None):
+        log = self.folder / f"{self.group}-{len(self.instances)}.log"
+        self.instances.append(Instance(self.path, log, options, env))
+        return self.instances[-1]
+
+    def command(self, name, *arguments, env=None):
+        command = [*MONITOR, name, *arguments, "-c", self.path]
+        return subprocess.run(command, capture_output=True, text=True, timeout=300, env=env)
+
+    def producer(self, **options):
+        return confluent.Producer(self._client | {"enable.idempotence": True} | options)
+
+    def send(self, messages, topic=None, partition=-1, **options):
+        """Write (key, value) pairs."""
+        producer, errors = self.producer(**options), []
+        for count, (key, value) in enumerate(messages, 1):
+            producer.produce(
+                topic or self.input, value, key, partition, lambda error, _: errors.append(error)
+            )
+            if count % 50_000 == 0:
+                producer.flush(180)
+        assert producer.flush(180) == 0
+        assert not any(errors)
+
+    def publish(self, readings, **options):
+        self.send(((each.series, encode_reading(each)) for each in readings), **options)
+
+    def ends(self, topic, which=OffsetSpec.LATEST):
+        with self.broker.admin() as admin:
+            count = len(admin.describe_topics([topic])[0]["partitions"])
+            places = {TopicPartition(topic, number): which for number in range(count)}
+            found = admin.list_partition_offsets(places) if places else {}
+        return {place.partition: end.offset for place, end in found.items()}
+
+    def committed(self):
+        consumer = confluent.Consumer(self._client | {"group.id": self.group})
+        places = [confluent.TopicPartition(self.input, number) for number in self.ends(self.input)]
+        try:
+            return {p.partition: max(p.offset, 0) for p in consumer.committed(places, timeout=120)}
+        finally:
+            consumer.close()
+
+    def wait_caught_up(self, seconds=180):
+        """Until an ordinary lag tool shows no lag."""
+        ends = self.ends(self.input)
+        wait_until(lambda: self.committed() == ends or time.sleep(0.2), seconds)
+
+    def read(self, topic, isolation="read_committed"):
+        """Every message that the topic holds now."""
+        options = {"group.id": "reader", "enable.auto.commit": False, "isolation.level": isolation}
+        consumer = confluent.Consumer(self._client | options | {"fetch.wait.max.ms": 20})
+        ends = {number: end for number, end in self.ends(topic).items() if end}
+        places = [confluent.TopicPartition(topic, n, confluent.OFFSET_BEGINNING) for n in ends]
+        consumer.assign(places)
+        messages = []
+
+        def finished():
+            while batch := consumer.consume(10_000, timeout=0.05):
+                messages.extend(each for each in batch if not each.error())
+            return all(p.offset >= ends[p.partition] for p in consumer.position(places))
+
+        wait_until(finished)
+        consumer.close()
+        return messages
+
+    def alerts(self):
+        return by_series(decode_event(each.value()) for each in self.read(self.alerts_topic))
+
+    def close(self):
+        for instance in self.instances:
+            instance.kill()

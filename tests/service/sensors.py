@@ -1,0 +1,36 @@
+"""Simulated readings for the service's tests and benchmarks, and what `replay` makes of them."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from monitor.stream.readings import Reading
+from monitor.stream.replay import replay
+
+START = 1_767_225_600.0  # 2026-01-01T00:00:00Z
+EAGER = {"min_severity": "info", "warm_up": 60}  # many alerts from few readings
+
+
+def simulate(series, length, seed=0, faults=0.02, refits=True):
+    """AR(1) sensors, row by row, with spikes and steps. Their dynamics flip, to force refits."""
+    random = np.random.default_rng(seed)
+    noise = random.normal(size=(series, length))
+    values = lfilter([1], [1, -0.8], noise)
+    if refits:
+        values[:, length // 3 :] = lfilter([1], [1, 0.7], noise)[:, length // 3 :]
+    values += 9 * (random.random(values.shape) < faults)
+    values += np.cumsum(9 * (random.random(values.shape) < faults / 10), axis=1)
+    names = [f"unit{number}.temp" for number in range(series)]
+    for row, column in enumerate(np.round(values + 50, 4).T):
+        for name, value in zip(names, column.tolist(), strict=True):
+            yield Reading(name, START + row, value)
+
+
+def by_series(events):
+    """Kafka keeps the order within a series, but not between series."""
+    return sorted(events, key=lambda event: event.series)
+
+
+def replayed(readings, config):
+    events = by_series(replay(readings, config.settings_for))
+    assert events, "a comparison of no events would prove nothing"
+    return events
