@@ -7,6 +7,7 @@ import typer
 
 from monitor.cli.run import ConfigFile
 from monitor.errors import DataError
+from monitor.formats.text import printable
 from monitor.stream.readings import time_label
 
 if TYPE_CHECKING:
@@ -48,8 +49,6 @@ class _Report:
         self.failed = False
 
     def line(self, level: str, text: str) -> None:
-        from monitor.service.logs import printable
-
         self.failed |= level == "error"
         typer.echo(typer.style(f"{level:<8}", fg=COLOURS.get(level)) + printable(text))
 

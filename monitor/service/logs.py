@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from monitor.formats.text import printable
 from monitor.service.telemetry import Telemetry
 
 log = logging.getLogger("monitor.service")
@@ -42,11 +43,6 @@ class _Formatter(logging.Formatter):
             line = {"time": stamp, "level": level, "logger": record.name, "message": text}
             return json.dumps(line | getattr(record, "fields", {}))
         return f"{stamp} {level:<7} {printable(text)}"
-
-
-def printable(text: str) -> str:
-    """Series names come from the network, and must not forge lines or drive the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def configure(level: str, style: str, secrets: Iterable[str] = ()) -> None:
