@@ -169,7 +169,7 @@ def service():
     graphs = [
         ("Throughput", "Input read, and alerts committed.", "cps", flow),
         ("Lag", "Input messages not yet read.", "short", lag),
-        ("Latency", "From a message's timestamp to its commit.", "s", quantiles("latency")),
+        ("Latency", "From a message to its alert's commit.", "s", quantiles("latency")),
         ("Commits", "Kafka transactions.", "ops", by("outcome", "commits_total")),
         ("Commit time", "The time that a commit takes.", "s", quantiles("commit_duration")),
         ("Refusals", "Input sent to the dead-letter topic.", "cps", by("reason", "refusals_total")),
@@ -188,6 +188,7 @@ def service():
             "percentunit",
             by("instance", "process_cpu_seconds_total"),
         ),
+        ("Incidents", "Troubles that were logged.", "ops", by("kind", "service_incidents_total")),
         ("Memory", "Of the main process, without the fit workers.", "bytes", memory),
     ]
     panels = [

@@ -1,5 +1,5 @@
-# monitor_series_warnings is a gauge, as a revised verdict moves an event between causes. Its rise
-# over a window is therefore its value less its minimum, and increase() would be wrong.
+# monitor_series_warnings is part of a series' state: it outlives restarts, and may step back for a
+# moment during a recovery. So its rise is its value less its minimum; increase() would be wrong.
 groups:
   - name: plant
     rules:
@@ -89,6 +89,17 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refuses more than 1% of its input."
           runbook: The dead-letter topic has each message with its reason. Try a fix to [input] with `monitor check`.
+
+      - alert: MonitorIncident
+        expr: |
+          sum by (job, instance, kind) (
+            increase(monitor_service_incidents_total{kind!="series_expired"}[15m])
+          ) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} reported {{ $labels.kind }}."
+          runbook: The log has the details, and docs/operations.md says what to do about each kind.
 
       - alert: MonitorLosingNotifications
         expr: |

@@ -4,14 +4,14 @@ rule_files:
 evaluation_interval: 1m
 
 tests:
-  - name: three lies in an hour fire; old ones and revised ones do not
+  - name: three lies in an hour fire; old ones and a recovery's step back do not
     interval: 1m
     input_series:
       - series: 'monitor_series_warnings{job="monitor", instance="a", series="liar", cause="measurement_error"}'
         values: 7x9 8x9 9x9 10x90
       - series: 'monitor_series_warnings{job="monitor", instance="a", series="old", cause="measurement_error"}'
         values: 50x120
-      - series: 'monitor_series_warnings{job="monitor", instance="a", series="revised", cause="measurement_error"}'
+      - series: 'monitor_series_warnings{job="monitor", instance="a", series="recovered", cause="measurement_error"}'
         values: 50 51 50 51 50 51 50x114
     alert_rule_test:
       - {eval_time: 25m, alertname: SensorKeepsLying, exp_alerts: []}
@@ -204,3 +204,20 @@ tests:
             exp_annotations:
               summary: a could not notify webhook-1 of some events.
               runbook: The log gives the receiver's answer. The alerts topic still has every event.
+
+  - name: a dead worker fires; an expired series is routine
+    interval: 1m
+    input_series:
+      - series: 'monitor_service_incidents_total{job="monitor", instance="a", kind="worker_died"}'
+        values: 0x9 1x20
+      - series: 'monitor_service_incidents_total{job="monitor", instance="a", kind="series_expired"}'
+        values: 0+1x30
+    alert_rule_test:
+      - {eval_time: 9m, alertname: MonitorIncident, exp_alerts: []}
+      - eval_time: 12m
+        alertname: MonitorIncident
+        exp_alerts:
+          - exp_labels: {job: monitor, instance: a, kind: worker_died, severity: warning}
+            exp_annotations:
+              summary: a reported worker_died.
+              runbook: The log has the details, and docs/operations.md says what to do about each kind.

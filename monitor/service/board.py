@@ -5,11 +5,11 @@ import time
 from collections import Counter, deque
 from heapq import nsmallest
 from itertools import islice
+from typing import get_args
 
-from monitor.service.metrics import HEALTHS
 from monitor.service.telemetry import Telemetry
 from monitor.stream.series import SeriesMonitor
-from monitor.stream.status import Status
+from monitor.stream.status import Health, Status
 from monitor.views.charts import standing
 from monitor.views.trace import Trace
 
@@ -24,7 +24,7 @@ class Board:
         self._telemetry = telemetry
         self._max_series = max_series
         self._viewed: deque[str] = deque(maxlen=CHARTS_PAST_THE_CAP)
-        self._traced: list[SeriesMonitor] = []
+        self._traced: dict[str, SeriesMonitor] = {}
         self._lock = threading.Lock()
 
     def trace_new_series(self) -> None:
@@ -32,11 +32,11 @@ class Board:
         with self._lock:
             wanted = [*islice(series, self._max_series), *self._viewed]
             monitors = {name: series[name] for name in wanted if name in series}
-            for monitor in self._traced:
-                if monitors.get(monitor.name) is not monitor:
+            for name, monitor in self._traced.items():
+                if monitors.get(name) is not monitor:
                     monitor.trace = None
-            self._traced = list(monitors.values())
-            for monitor in self._traced:
+            self._traced = monitors
+            for monitor in monitors.values():
                 if monitor.trace is None:
                     monitor.trace = Trace(last=CHART_POINTS)
 
@@ -55,7 +55,7 @@ class Board:
             "readings": telemetry.readings,
             "refusals": sum(list(telemetry.refusals.values())),
             "lag": sum(list(telemetry.lag.values())),
-            "health": {health: healths[health] for health in HEALTHS},
+            "health": {health: healths[health] for health in get_args(Health)},
             "warnings": {
                 "measurement_error": sum(status.measurement_errors for status in statuses),
                 "process_shock": sum(status.process_shocks for status in statuses),

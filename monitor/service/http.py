@@ -11,10 +11,8 @@ from typing import Annotated, NamedTuple
 from urllib.parse import parse_qsl
 
 import msgspec
-from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from monitor.errors import UsageError
-from monitor.service import metrics
 from monitor.service.board import Board
 from monitor.service.notify import Notifier
 from monitor.service.telemetry import Telemetry
@@ -53,10 +51,12 @@ class Server(socketserver.ThreadingTCPServer):
     request_queue_size = 64
 
     def __init__(self, settings: HttpSettings, telemetry: Telemetry, notifier: Notifier) -> None:
+        from monitor.service.metrics import Metrics  # reading a configuration should not load it
+
         host, port = _address(settings.listen)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self._telemetry = telemetry
-        self._metrics = metrics.registry(telemetry, notifier, settings.max_series)
+        self._metrics = Metrics(telemetry, notifier, settings.max_series)
         self._board = Board(telemetry, settings.max_series)
         super().__init__((host, port), _Handler)
         self.address: tuple[str, int] = (host, self.server_address[1])
@@ -72,7 +72,7 @@ class Server(socketserver.ThreadingTCPServer):
     def respond(self, path: str, query: dict[str, str]) -> Response:
         match path:
             case "/metrics":
-                return Response(generate_latest(self._metrics), CONTENT_TYPE_PLAIN_0_0_4)
+                return Response(self._metrics.text(), "text/plain; version=0.0.4; charset=utf-8")
             case "/healthz":
                 return _probe(self._telemetry.unhealthy)
             case "/readyz":

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from itertools import accumulate
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -20,7 +20,6 @@ from monitor.service.telemetry import LATENCY_BUCKETS, Durations, Telemetry
 from monitor.stream.events import SEVERITY_RANK
 from monitor.stream.status import Health, Status
 
-HEALTHS: tuple[Health, ...] = get_args(Health)
 TYPES_BY_CAUSE = {
     "measurement_error": ("AO", "STUCK", "RANGE", "NO_DATA", "QUALITY"),
     "process_shock": ("IO", "LS", "TC", "RAMP", "VARIANCE"),
@@ -41,19 +40,18 @@ CLOCK_GAUGES = {  # only for series whose times are dates
 }
 
 
-def registry(telemetry: Telemetry, notifier: Notifier, max_series: int) -> CollectorRegistry:
-    metrics = CollectorRegistry()
-    metrics.register(_Metrics(telemetry, notifier, max_series))
-    ProcessCollector(namespace="monitor", registry=metrics)
-    return metrics
-
-
-class _Metrics(Collector):
+class Metrics(Collector):
     def __init__(self, telemetry: Telemetry, notifier: Notifier, max_series: int) -> None:
         self._telemetry = telemetry
         self._notifier = notifier
         self._max_series = max_series
         self._version = version("outlier-monitor")
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(namespace="monitor", registry=self._registry)
+
+    def text(self) -> bytes:
+        return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
         statuses = [monitor.status() for monitor in list(self._telemetry.series.values())]
@@ -75,17 +73,17 @@ def _events(telemetry: Telemetry) -> Metric:
     }
     family = CounterMetricFamily(
         "monitor_events",
-        "Events, each counted once, including those below min_severity.",
+        "Events by their final verdict, including those below min_severity.",
         labels=["cause", "type", "severity"],
     )
-    for labels, count in (zeros | telemetry.tally.events).items():
+    for labels, count in {**zeros, **telemetry.tally.events}.items():
         family.add_metric(labels, count)
     return family
 
 
 def _census(statuses: Sequence[Status], max_series: int) -> Iterator[Metric]:
     counts = Counter(status.health for status in statuses)
-    by_health = {str(health): counts[health] for health in HEALTHS}
+    by_health = {health: counts[health] for health in get_args(Health)}
     yield _gauges("watched_series", "Series that this instance owns.", "health", by_health)
     yield GaugeMetricFamily(
         "monitor_unlabelled_series",
@@ -107,7 +105,7 @@ def _each_series(statuses: Sequence[Status]) -> Iterator[Metric]:
     )
     warnings = GaugeMetricFamily(
         "monitor_series_warnings",
-        "Events of warning severity or above so far. A revised verdict moves one between causes.",
+        "Events of warning severity or above in the series' life, by final cause.",
         labels=["series", "cause"],
     )
     for status in statuses:
@@ -129,11 +127,11 @@ def _throughput(telemetry: Telemetry) -> Iterator[Metric]:
         "irregular_readings",
         "Readings that could not be used as they came.",
         "reason",
-        dict.fromkeys(IRREGULARITIES, 0) | telemetry.tally.readings,
+        {**dict.fromkeys(IRREGULARITIES, 0), **telemetry.tally.readings},
     )
     lag = {str(partition): behind for partition, behind in dict(telemetry.lag).items()}
     yield _gauges("lag_messages", "Input messages not yet read.", "partition", lag)
-    yield _histogram("latency", "From a message's timestamp to its commit.", telemetry.latency)
+    yield _histogram("latency", "From a message to its alert's commit.", telemetry.latency)
 
 
 def _loop(telemetry: Telemetry) -> Iterator[Metric]:
@@ -141,6 +139,7 @@ def _loop(telemetry: Telemetry) -> Iterator[Metric]:
     yield _histogram("commit_duration", "The time that a commit takes.", telemetry.commit_time)
     yield _counters("fits", "Model fits; `kept` left the old model.", "outcome", telemetry.fits)
     yield _histogram("fit_duration", "The time that a fit takes.", telemetry.fit_time)
+    yield _counters("service_incidents", "Troubles that were logged.", "kind", telemetry.incidents)
     yield GaugeMetricFamily("monitor_pending_fits", "Fits not yet done.", telemetry.fits_pending)
     yield GaugeMetricFamily(
         "monitor_last_loop_timestamp_seconds", "When the loop last turned.", telemetry.last_loop

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from monitor.arima.model import Floats
 from monitor.stream.events import Event
 
-CONTEXT = np.arange(-10, 21)  # the readings around an event that show its shape
+CONTEXT = np.arange(-40, 41)  # the readings around an event that show its shape
 
 
 def standing(messages: Iterable[Event]) -> list[Event]:
@@ -16,19 +16,21 @@ def standing(messages: Iterable[Event]) -> list[Event]:
     return list({message.id: message for message in messages}.values())
 
 
-def thin(columns: Mapping[str, Floats], marked: Floats, budget: int) -> dict[str, Floats]:
+def thin(
+    columns: Mapping[str, Floats], major: Floats, minor: Floats, budget: int
+) -> dict[str, Floats]:
     """About `budget` rows: those with the lowest and the highest `value` of each stretch.
 
-    The rows at the `marked` times are kept too, and their neighbours while those fit the budget.
+    The rows at the times of events are kept too, with the neighbours of the `major` ones.
     """
     times, values = columns["time"], columns["value"]
     if len(times) <= budget:
         return dict(columns)
-    events = np.searchsorted(times, marked)
-    context = CONTEXT if len(events) * len(CONTEXT) <= budget else np.arange(-1, 2)
-    around = (events[:, None] + context).ravel()
-    rows = np.concatenate([[0, len(times) - 1], _extremes(values, budget // 2), around])
-    kept = np.unique(rows.clip(0, len(times) - 1))
+    context = CONTEXT if len(major) * len(CONTEXT) <= budget else np.arange(-1, 2)
+    around = (np.searchsorted(times, major)[:, None] + context).ravel()
+    ends = [0, len(times) - 1]
+    rows = [ends, _extremes(values, budget // 2), around, np.searchsorted(times, minor)]
+    kept = np.unique(np.concatenate(rows).clip(*ends))
     return {name: column[kept] for name, column in columns.items()}
 
 

@@ -7,7 +7,7 @@ import msgspec
 
 
 def status_page() -> str:
-    return _render("status.html")
+    return _render("status.html", title="Status")
 
 
 def report_page(title: str, data: object) -> str:

@@ -8,7 +8,7 @@ from http.client import HTTPException
 from urllib.parse import unquote, urlsplit
 
 from monitor.errors import UsageError
-from monitor.service.secret import Secret
+from monitor.formats.secret import Secret
 
 TIMEOUT_SECONDS = 10.0
 _VISIBLE_ASCII = re.compile(r"[!-~]+")

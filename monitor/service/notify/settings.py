@@ -4,7 +4,7 @@ from typing import Annotated
 
 import msgspec
 
-from monitor.service.secret import Secret
+from monitor.formats.secret import Secret
 from monitor.stream.events import Cause, Severity
 
 

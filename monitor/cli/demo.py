@@ -1,0 +1,74 @@
+"""`monitor demo`: a simulated plant through the real service loop."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+from msgspec.structs import replace
+
+from monitor.cli.event_text import print_event
+from monitor.formats.messages import encode_reading
+from monitor.service import plant
+from monitor.stream.events import Event
+from monitor.stream.readings import label_time
+
+# This plant has far more faults than a real one, and so settings to match.
+DEFAULTS = {"alarm_budget": "1/100", "incident_gap": 10, "stuck_after": 8}
+
+
+def demo(
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where to serve the status page and metrics.")
+    ] = "127.0.0.1:9464",
+) -> None:
+    """Watch a simulated plant with known faults, with no broker, until Ctrl-C."""
+    from monitor.service import logs
+    from monitor.service.config import Config, ServiceSettings
+    from monitor.service.daemon import operate
+    from monitor.service.http import HttpSettings
+    from monitor.service.memory import MemoryTransport
+
+    config = Config(
+        http=HttpSettings(listen),
+        service=ServiceSettings(fit_workers=1),
+        defaults=DEFAULTS,
+        series=[
+            {"match": sensor.name, "valid_min": sensor.span[0], "valid_max": sensor.span[1]}
+            for sensor in plant.SENSORS
+        ],
+    )
+    transport = MemoryTransport()
+
+    def start(url: str) -> None:
+        typer.echo(
+            f"A simulated plant of {len(plant.SENSORS)} sensors has a fault every few seconds. "
+            f"The monitor sees only the readings.\n"
+            f"Status page: {url}/   Metrics: {url}/metrics   Ctrl-C stops it."
+        )
+        threading.Thread(target=_run_plant, args=(transport.publish,), daemon=True).start()
+
+    logs.configure("warning", "text")
+    operate(config, lambda *_: transport, on_start=start, on_events=_print_verdicts)
+
+
+def _run_plant(publish: Callable[[bytes], None]) -> None:
+    """The quiet start lies in the past and goes through at once; the rest follows the clock."""
+    start = int(time.time()) + 1 - plant.QUIET_START * plant.INTERVAL
+    for readings, fault in plant.simulate(start):
+        time.sleep(max(0.0, readings[0].time - time.time()))
+        if fault:
+            story = f"(simulating: at {fault.series}, {fault.story})"
+            typer.secho(f"\n{_clock(fault.time)}  {story}", dim=True)
+        for reading in readings:
+            publish(encode_reading(reading))
+
+
+def _print_verdicts(events: Sequence[Event]) -> None:
+    for event in events:
+        print_event(replace(event, time=_clock(label_time(event.time))))
+
+
+def _clock(seconds: float) -> str:
+    return time.strftime("%H:%M:%S", time.gmtime(seconds))

@@ -1,0 +1,99 @@
+// One series' chart. Plotly reads markup in its labels, so it is never given a series' name.
+
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+
+// Plotly shows a date as it is written, so one with no zone stays in UTC.
+const position = (label) => (typeof label === "string" ? label.replace("Z", "") : label);
+const positions = (times, dated) => (dated ? times.map((time) => position(isoTime(time))) : times);
+
+function line(name, x, y, style) {
+  return { name, x, y, mode: "lines", line: { width: 1.3, ...style } };
+}
+
+// A closed shape for each unbroken stretch; a fill between two lines would bridge the gaps.
+function band(name, x, { lower, upper }, fillcolor) {
+  const outline = { x: [], y: [] };
+  let rows = [];
+  for (let row = 0; row <= x.length; row++) {
+    if (row < x.length && lower[row] !== null && upper[row] !== null) {
+      rows.push(row);
+    } else if (rows.length) {
+      for (const i of rows) outline.x.push(x[i]), outline.y.push(upper[i]);
+      for (const i of rows.reverse()) outline.x.push(x[i]), outline.y.push(lower[i]);
+      outline.x.push(null), outline.y.push(null);
+      rows = [];
+    }
+  }
+  return { name, ...outline, mode: "none", fill: "toself", fillcolor, hoverinfo: "skip" };
+}
+
+// A refused reading may be far off the scale, so its mark sits on the line just before it.
+function height(event, { time, value }) {
+  if (event.value !== null && !["RANGE", "NO_DATA", "QUALITY"].includes(event.type)) return event.value;
+  const at = seconds(event.time);
+  return value.findLast((y, row) => y !== null && time[row] <= at) ?? value.find((y) => y !== null);
+}
+
+function markers(events, points, cause, minor) {
+  const chosen = events.filter((e) => e.cause === cause && (e.severity === "info") === minor);
+  const { name, symbol } = CAUSES[cause];
+  return {
+    name: minor ? `${name}, minor` : name,
+    x: chosen.map((event) => position(event.time)),
+    y: chosen.map((event) => height(event, points)),
+    customdata: chosen.map((event) => event.value ?? "no value"),
+    text: chosen.map((event) => TYPES[event.type] ?? "No verdict yet"),
+    hovertemplate: "%{text}<br>%{x}<br>%{customdata}<extra></extra>",
+    mode: "markers",
+    cliponaxis: false,
+    marker: minor
+      ? { symbol: `${symbol}-open`, size: 6, color: colour(cause) }
+      : { symbol, size: 12, color: colour(cause), line: { width: 1.5, color: colour("card") } },
+  };
+}
+
+// Readings with a gap on each side, which a line cannot show.
+function loneReadings(x, values) {
+  const lone = (_, i) => values[i] !== null && (values[i - 1] ?? values[i + 1] ?? null) === null;
+  const marker = { size: 3, color: colour("ink") };
+  const dots = { x: x.filter(lone), y: values.filter(lone) };
+  return { name: "Reading", ...dots, mode: "markers", marker, showlegend: false };
+}
+
+function traces({ points, forecast, events, dated }) {
+  const x = positions(points.time, dated);
+  const all = [band("Normal range", x, points, colour("band"))];
+  if (points.expected) all.push(line("Expected", x, points.expected, { color: colour("soft"), width: 0.7 }));
+  if (points.adjusted) all.push(line("Adjusted", x, points.adjusted, { color: colour("adjusted") }));
+  all.push(line("Reading", x, points.value, { color: colour("ink") }), loneReadings(x, points.value));
+  if (forecast) {
+    const ahead = positions(forecast.time, dated);
+    all.push(band(forecast.interval, ahead, forecast, `${colour("adjusted")}30`), {
+      ...line("Forecast", ahead, forecast.mean, { color: colour("adjusted"), width: 2, dash: "dot" }),
+      mode: ahead.length > 1 ? "lines" : "markers",
+    });
+  }
+  for (const minor of [true, false]) {
+    all.push(...Object.keys(CAUSES).map((cause) => markers(events, points, cause, minor)));
+  }
+  return all.filter((trace) => trace.y.some((y) => y !== null));
+}
+
+function drawChart(series) {
+  const axis = { gridcolor: colour("rule"), zeroline: false, automargin: true };
+  const layout = {
+    uirevision: series.name, // keeps the zoom while new readings arrive
+    margin: { t: 36, r: 8, b: 36, l: 48 },
+    paper_bgcolor: colour("card"),
+    plot_bgcolor: colour("card"),
+    font: { family: "system-ui, sans-serif", size: 12, color: colour("soft") },
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
+    modebar: { orientation: "v" },
+    xaxis: { ...axis, type: series.dated ? "date" : "linear", exponentformat: "none" },
+    yaxis: { ...axis, exponentformat: "e", minexponent: 6 },
+  };
+  const modeBarButtons = [["zoom2d", "pan2d", "autoScale2d", "toImage"]];
+  const options = { responsive: true, displaylogo: false, showTips: false, doubleClick: "autosize" };
+  return Plotly.react(byId("chart"), traces(series), layout, { ...options, modeBarButtons });
+}

@@ -1,0 +1,78 @@
+// A report: the data is in the page, and one series is drawn at a time.
+
+const LISTED_SERIES = 200;
+const LISTED_EVENTS = 100;
+const ZOOM_READINGS = 40;
+const report = JSON.parse(byId("data").textContent);
+
+const current = () => report.series.find(({ name }) => name === selectedName()) ?? report.series[0];
+
+function showList() {
+  const search = byId("search").value.toLowerCase();
+  const matching = report.series.filter(({ name }) => name.toLowerCase().includes(search));
+  const selected = current()?.name;
+  const items = matching.slice(0, LISTED_SERIES).map((series) => seriesItem(series, selected, select));
+  showItems(byId("series"), items);
+  byId("series-note").textContent =
+    matching.length > items.length ? `The ${items.length} worst of ${count(matching.length)}. Search for the rest.`
+    : matching.length ? "" : "No series matches.";
+}
+
+function zoomTo({ points, dated, interval }, event) {
+  const time = seconds(event.time);
+  const from = Math.max(time - ZOOM_READINGS * interval, points.time[0] - interval);
+  const to = Math.min(time + ZOOM_READINGS * interval, points.time.at(-1) + interval);
+  const inView = (_, row) => from <= points.time[row] && points.time[row] <= to;
+  const heights = [points.value, points.lower, points.upper, points.adjusted ?? []]
+    .flatMap((column) => column.filter(inView)).filter((y) => y !== null);
+  const [low, high] = [Math.min(...heights), Math.max(...heights)];
+  const margin = (high - low) / 10;
+  Plotly.relayout(byId("chart"), {
+    "xaxis.range": positions([from, to], dated),
+    ...(margin > 0 && { "yaxis.range": [low - margin, high + margin] }),
+  });
+  byId("detail").scrollIntoView({ block: "nearest" });
+}
+
+function showVerdicts(series, events, limit) {
+  const items = events.slice(0, limit).map((event) => eventItem(event, () => zoomTo(series, event)));
+  byId("events").replaceChildren(...items);
+  const more = element("button", { onclick: () => showVerdicts(series, events, 4 * limit) },
+    `Show more (${count(events.length - items.length)} left)`);
+  byId("events-note").replaceChildren(events.length > limit ? more : events.length ? "" : "Nothing to report.");
+}
+
+function showForecasts({ forecast, dated, sigma }) {
+  byId("forecasts").hidden = !forecast;
+  if (!forecast) return;
+  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  byId("forecasts").querySelector("table").replaceChildren(
+    row("th", ["Time", "Forecast", `${forecast.interval}, from`, "to"]),
+    ...forecast.time.map((time, step) => row("td", [
+      when(dated ? isoTime(time) : time),
+      ...[forecast.mean, forecast.lower, forecast.upper].map((column) => measure(column[step], sigma)),
+    ])));
+}
+
+function show() {
+  showList();
+  const series = current();
+  if (!series) return showFacts("No series", {});
+  const minor = series.events.filter((event) => event.severity === "info").length;
+  const events = series.events.filter((event) => event.severity !== "info" || byId("minor").checked);
+  byId("minor").parentNode.hidden = !minor;
+  byId("minor").nextSibling.textContent = ` Show ${count(minor)} minor outlier${minor > 1 ? "s" : ""}`;
+  showFacts(series.name, series.facts);
+  byId("chart").hidden = !series.points;
+  byId("chart-note").textContent = series.note;
+  if (series.points) drawChart({ ...series, events });
+  showForecasts(series);
+  showVerdicts(series, events, LISTED_EVENTS);
+}
+
+byId("state").textContent = report.series.some(({ dated }) => dated) ? "Times are in UTC" : "";
+showTiles([...causeTiles(report.counts), ...report.tiles]);
+byId("search").oninput = showList;
+byId("minor").onchange = window.onhashchange = show;
+matchMedia("(prefers-color-scheme: dark)").onchange = show;
+show();

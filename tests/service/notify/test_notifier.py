@@ -1,0 +1,124 @@
+import base64
+
+import msgspec
+import pytest
+
+from monitor.errors import UsageError
+from monitor.formats.events import encode_event
+from monitor.service.notify import Notifier, NotifySettings, notifier
+from tests.broker import free_port
+from tests.waiting import until
+
+HOOK = {"url": {"env": "HOOK_URL"}}
+
+
+@pytest.fixture
+def start(monkeypatch, receiver):
+    monkeypatch.setenv("HOOK_URL", f"{receiver.url}/hooks/s3cret")
+    monkeypatch.setattr(notifier, "RETRY_PAUSES", (0.01, 0.01, 0.01))
+    started = []
+
+    def start(**table):
+        started.append(Notifier(msgspec.convert(table, NotifySettings)))
+        return started[-1]
+
+    yield start
+    for each in started:
+        each.close(0)
+
+
+def drained(notifying):
+    notifying.close(timeout=60)
+    return notifying.outboxes[0].outcomes
+
+
+def test_a_webhook_gets_the_topics_messages_in_order(start, receiver, message, tmp_path):
+    (tmp_path / "token").write_text("t0ken\n")
+    notifying = start(webhook=[HOOK | {"token": {"file": str(tmp_path / "token")}}])
+    messages = [message(type=None), message(type="AO"), message("b", severity="critical")]
+    notifying.send([*messages, message("c", severity="info")])
+    assert drained(notifying) == {"sent": 3, "failed": 0, "dropped": 0}
+    assert [post.body for post in receiver.posts] == [
+        msgspec.json.decode(encode_event(each)) for each in messages
+    ]
+    assert receiver.posts[0].path == "/hooks/s3cret"
+    assert receiver.posts[0].headers["Authorization"] == "Bearer t0ken"
+
+
+def test_every_alertmanager_replica_is_told(start, receiver, message):
+    login = receiver.url.replace("//", "//me:p%40ss@")
+    notifying = start(
+        alertmanager=[{"url": f"{receiver.url}/a/"}, {"url": f"{login}/api/v2/alerts"}]
+    )
+    notifying.send([message()])
+    drained(notifying)
+    assert {post.path: post.headers.get("Authorization") for post in receiver.posts} == {
+        "/a/api/v2/alerts": None,
+        "/api/v2/alerts": "Basic " + base64.b64encode(b"me:p@ss").decode(),
+    }
+
+
+@pytest.mark.parametrize(
+    ("statuses", "requests", "failed"),
+    [([503, 429], "aaab", 0), ([500] * 4, "aaaab", 1), ([400], "ab", 1), ([302], "ab", 1)],
+)
+def test_only_passing_troubles_are_retried(
+    start, receiver, message, caplog, statuses, requests, failed
+):
+    receiver.statuses = list(statuses)
+    notifying = start(webhook=[HOOK])
+    notifying.send([message("a"), message("b")])
+    assert drained(notifying) == {"sent": 2 - failed, "failed": failed, "dropped": 0}
+    assert "".join(post.body["id"] for post in receiver.posts) == requests
+    assert notifying.outboxes[0].retries == len(requests) - 2
+    assert f"webhook-1 (HTTP {statuses[0]})" in caplog.text
+    assert "s3cret" not in caplog.text
+
+
+def test_a_hung_receiver_holds_up_nothing_and_keeps_the_newest(start, receiver, message):
+    receiver.open.clear()
+    notifying = start(webhook=[HOOK], queue_size=3)
+    notifying.send([message("first")])
+    until(lambda: receiver.posts)
+    notifying.send([message(str(number)) for number in range(100)])
+    assert notifying.outboxes[0].waiting == 4
+    receiver.open.set()
+    assert drained(notifying) == {"sent": 4, "failed": 0, "dropped": 97}
+    assert [post.body["id"] for post in receiver.posts] == ["first", "97", "98", "99"]
+
+
+def test_a_dead_receiver_does_not_affect_another(start, receiver, message, monkeypatch, caplog):
+    monkeypatch.setenv("DEAD_URL", f"http://127.0.0.1:{free_port()}/s3cret")
+    notifying = start(webhook=[{"url": {"env": "DEAD_URL"}}, HOOK])
+    notifying.send([message()])
+    assert drained(notifying)["failed"] == len(receiver.posts) == 1
+    assert "ConnectionRefusedError" in caplog.text
+    assert "s3cret" not in caplog.text
+
+
+def test_closing_says_what_is_left(start, receiver, message, caplog):
+    receiver.open.clear()
+    notifying = start(webhook=[HOOK])
+    notifying.send([message("a"), message("b")])
+    notifying.close(timeout=0.05)
+    assert "2 notifications unsent to webhook-1" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "url",
+    ["s3cret", "ftp://127.0.0.1/s3cret", "http://127.0.0.1:s3cret", "http://127.0.0.1/s3cret x"],
+)
+def test_a_bad_address_is_refused_without_being_quoted(start, monkeypatch, url):
+    monkeypatch.setenv("HOOK_URL", url)
+    with pytest.raises(UsageError, match="url of webhook-1") as refusal:
+        start(webhook=[HOOK])
+    assert "s3cret" not in str(refusal.value)
+
+
+def test_a_secret_must_be_there_and_not_in_the_configuration(start, tmp_path):
+    with pytest.raises(UsageError, match="NOT_SET_ANYWHERE"):
+        start(webhook=[{"url": {"env": "NOT_SET_ANYWHERE"}}])
+    with pytest.raises(UsageError, match="absent"):
+        start(webhook=[{"url": {"file": str(tmp_path / "absent")}}])
+    with pytest.raises(msgspec.ValidationError, match=r"webhook\[0\].url"):
+        start(webhook=[{"url": "http://127.0.0.1/s3cret"}])
