@@ -1,7 +1,7 @@
 """What files and messages agree on about time: zones, epoch units and the range of dates."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from monitor.errors import UsageError
@@ -25,6 +25,15 @@ def epoch_unit(number: float) -> str | None:
     if number < 1e14:
         return "epoch-s" if number < 1e11 else "epoch-ms"
     return "epoch-us" if number < 1e17 else "epoch-ns"
+
+
+def is_pattern(text: str) -> bool:
+    """Whether `strptime` can use this text as a pattern."""
+    try:
+        datetime.strptime(datetime(2000, 1, 1, tzinfo=UTC).strftime(text), text)
+    except (ValueError, re.error):
+        return False
+    return "%" in text
 
 
 def parse_zone(name: str) -> tzinfo:

@@ -66,7 +66,7 @@ def _intervals_between(times: Floats) -> NDArray[np.int64]:
     usual = np.abs(ratios - 1) < 0.25
     if usual.mean() < 0.5:
         return np.ones(len(steps), np.int64)
-    spans = np.clip(np.rint(steps / steps[usual].mean()), 1, None)
+    spans: Floats = np.clip(np.rint(steps / steps[usual].mean()), 1, None)
     allowed = _MOST_FILLED * len(times)
     if spans.sum() - len(spans) > allowed:
         spans = np.minimum(spans, allowed // np.count_nonzero(spans > 1))

@@ -27,3 +27,12 @@ class Refusal(DataError):
 
 class RegistryUnavailable(MonitorError):
     """The schema registry gave no answer. The message may be sound: wait, and decode it again."""
+
+
+def shown(value: object) -> str:
+    """A part of a message, short and free of control characters, for the text of a refusal."""
+    if isinstance(value, str | bytes):
+        return repr(value[:60]) + "..." * (len(value) > 60)
+    if isinstance(value, dict | list):
+        return "an object" if isinstance(value, dict) else "an array"
+    return "a huge number" if isinstance(value, int) and abs(value) > 1e60 else str(value)[:60]

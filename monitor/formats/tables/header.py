@@ -10,13 +10,12 @@ from monitor.formats.tables.cells import Kind, kind_of, words_of
 from monitor.formats.tables.notes import Notes, quoted
 from monitor.formats.tables.text import Row, Text
 
-TIME_WORDS = frozenset(
-    "time timestamp timestamps datetime date stamp ts epoch unix unixtime utc datum zeit uhrzeit "
-    "zeitstempel fecha hora heure horodatage tijd ora".split()
-)
+TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "stamp", "ts", "epoch", "utc"}
+TIME_WORDS |= {"unix", "unixtime", "datum", "zeit", "uhrzeit", "zeitstempel", "fecha", "hora"}
+TIME_WORDS |= {"heure", "horodatage", "tijd", "ora"}
 _UNIT = re.compile(
-    r"[\[(].*[\])]|\S{0,4}[°%/³²]\S{0,4}|[-cfk]|units?|deg ?[cfk]?|[mk]?(bar[ag]?|pa|v|a|w|wh|g|m|s|l|hz)|hpa|cm"
-    r"|psi[ag]?|rpm|pp[mb]|[gl]pm|ntu|ph|min|sec|utc|avg|smp|[ymdhs :./-]{5,}",
+    r"[\[(].*[\])]|\S{0,4}[°%/³²]\S{0,4}|[-cfk]|units?|deg ?[cfk]?|[ymdhs :./-]{5,}"
+    r"|[mk]?(bar[ag]?|pa|v|a|w|wh|g|m|s|l|hz)|hpa|cm|psi[ag]?|rpm|pp[mb]|[gl]pm|ntu|min|sec|utc",
     re.IGNORECASE,
 )
 
@@ -97,9 +96,7 @@ def _column_kinds(rows: list[Row]) -> list[Kind]:
     width = Counter(map(len, rows)).most_common(1)[0][0]
     for cells in list(zip_longest(*rows, fillvalue=""))[:width]:
         found = [kind for kind in map(kind_of, cells) if kind is not Kind.ABSENT]
-        kinds.append(max((Kind.TIME, Kind.NUMBER, Kind.TEXT), key=found.count))
-        if not found:
-            kinds[-1] = Kind.ABSENT
+        kinds.append(max(Kind, key=found.count))  # ABSENT, the first, if there is nothing
     return kinds
 
 

@@ -1,6 +1,5 @@
 """The ways in which a column can give the time, and which of them a sample of it allows."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.errors import UsageError
-from monitor.formats.clock import EARLIEST, LATEST, NANOSECONDS, SMALLEST_EPOCH, epoch_unit
+from monitor.formats.clock import (
+    EARLIEST,
+    LATEST,
+    NANOSECONDS,
+    SMALLEST_EPOCH,
+    epoch_unit,
+    is_pattern,
+)
 from monitor.formats.tables.cells import Kind, kind_of, shapes_of, words_of
 from monitor.formats.tables.dates import ORDERS, Flags, Ints, read_dates, spelling_of
 from monitor.formats.tables.numbers import number_form, to_floats
@@ -37,8 +43,12 @@ class Notation:
     dated: bool = True
 
 
+def _unread(rows: int) -> Stamps:
+    return Stamps(np.zeros(rows, np.int64), np.zeros(rows, np.bool_), np.zeros(rows, np.bool_))
+
+
 def _spelled(cells: Sequence[str], order: str, dated: bool = True) -> Stamps:
-    stamps = Stamps(*(np.zeros(len(cells), kind) for kind in (np.int64, np.bool_, np.bool_)))
+    stamps = _unread(len(cells))
     shapes = shapes_of(cells)
     groups: dict[str, list[int]] = defaultdict(list)
     uniform = shapes.count(shapes[0]) == len(shapes)
@@ -55,7 +65,7 @@ def _spelled(cells: Sequence[str], order: str, dated: bool = True) -> Stamps:
 
 
 def _by_pattern(cells: Sequence[str], pattern: str) -> Stamps:
-    stamps = Stamps(*(np.zeros(len(cells), kind) for kind in (np.int64, np.bool_, np.bool_)))
+    stamps = _unread(len(cells))
     for row, cell in enumerate(cells):
         try:
             time = datetime.strptime(cell.strip(), pattern)
@@ -109,12 +119,7 @@ def named_notation(name: str, sample: Sequence[str], guessed: bool = False) -> N
     if name == "samples":
         read = partial(_counted, mark=mark, nanos=10**9, low=-9e12, high=9e12)
         return Notation(name, "sample numbers", read, dated=False)
-    try:
-        datetime.strptime(_EPOCH.strftime(name), name)
-        usable = "%" in name
-    except (ValueError, re.error):
-        usable = False
-    if not usable:
+    if not is_pattern(name):
         raise UsageError(
             f"--time-format {name!r} is neither a pattern such as '%d/%m/%Y %H:%M' nor one of "
             + ", ".join([*ORDERS, *NANOSECONDS, "excel", "samples"])

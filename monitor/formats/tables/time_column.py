@@ -17,7 +17,7 @@ from monitor.formats.tables.notes import quoted
 from monitor.formats.tables.numbers import to_floats
 from monitor.formats.tables.options import TableOptions
 
-_PARTS = (
+_PARTS: tuple[set[str], ...] = (
     {"year", "yr", "yyyy", "jahr"},
     {"month", "mon", "mo", "monat", "quarter", "qtr"},
     {"day", "dy", "dd", "tag"},
@@ -126,7 +126,11 @@ def _guess(layout: Layout, free: list[int], time_format: str | None) -> list[int
     for column in free:
         if column in plain and (column in numeric or kinds[column] is Kind.TIME):
             return [column]
-        if column in plain and kinds[column] is not Kind.ABSENT and _is_bare(names[column]):
+        if (
+            column in plain
+            and _is_bare(names[column])
+            and (column == 0 or kinds[column] is Kind.TEXT)
+        ):
             return [column]  # whatever it holds: an unreadable time is an error, not a series
     clocks = [c for c in free if kinds[c] is Kind.TIME]
     if clocks or len(names) == 1:
