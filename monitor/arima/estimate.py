@@ -119,6 +119,10 @@ def least_squares(regressors: Floats, target: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(regressors.T, target)[0] if singular else coefficients)
 
 
+# The model, its whitener, the whitened series above its whitened regressors, and their fit.
+_Regression = tuple[Specification, Whitener, Floats, Floats]
+
+
 class _Objective:
     """Residuals whose sum of squares is least where the likelihood is greatest."""
 
@@ -135,18 +139,16 @@ class _Objective:
             (model.seasonal_ma, -1, start.ma_limit),
             *((transfer.delta, 1, LIMIT) for transfer in start.transfers),
         ]
-        self.last: tuple[bytes, Floats] = (b"", self.values)
+        self._last: dict[tuple[float, ...], _Regression] = {}
 
     def __call__(self, point: Floats) -> Floats:
-        if point.tobytes() != self.last[0]:  # SciPy asks for the starting point three times
-            try:
-                whitener, white, coefficients = self._regress(self._decode(point))
-                scaled = white[0] - coefficients @ white[1:]
-                scaled *= math.exp(whitener.log_det / (2 * whitener.count))
-            except np.linalg.LinAlgError:
-                scaled = np.full(len(self.last[1]), 1e100)
-            self.last = point.tobytes(), scaled
-        return self.last[1].copy()
+        try:
+            _, whitener, white, coefficients = self._evaluate(point)
+        except np.linalg.LinAlgError:
+            model = self.start.model
+            return np.full(len(self.values) - model.d - model.seasonal_d * model.period, 1e100)
+        residuals: Floats = white[0] - coefficients @ white[1:]
+        return residuals * math.exp(whitener.log_det / (2 * whitener.count))
 
     def starting_point(self) -> Floats:
         shares = [
@@ -157,8 +159,7 @@ class _Objective:
         return np.asarray(np.arctanh(shares) + _OFFSET)
 
     def estimate_at(self, point: Floats, converged: bool) -> Estimate:
-        specification = self._decode(point)
-        whitener, white, coefficients = self._regress(specification)
+        specification, whitener, white, coefficients = self._evaluate(point)
         squares = float(np.sum((white[0] - coefficients @ white[1:]) ** 2))
         fitted = specification.with_coefficients(coefficients)
         model = structs.replace(fitted.model, sigma=math.sqrt(squares / whitener.count))
@@ -166,8 +167,15 @@ class _Objective:
         fitted = replace(fitted, model=model)
         return Estimate(fitted, whitener.count, squares, whitener.log_det, information, converged)
 
-    def _decode(self, point: Floats) -> Specification:
-        shares = iter(np.tanh(point - _OFFSET).tolist())
+    def _evaluate(self, point: Floats) -> _Regression:
+        """SciPy asks for the first point three times, and `estimate_at` for the last again."""
+        key = tuple(point.tolist())
+        if key not in self._last:
+            self._last = {key: self._regress(key)}
+        return self._last[key]
+
+    def _decode(self, point: tuple[float, ...]) -> Specification:
+        shares = iter([math.tanh(x - _OFFSET) for x in point])
         ar, ma, seasonal_ar, seasonal_ma, *deltas = (
             tuple([sign * c for c in from_partials([limit * next(shares) for _ in old])])
             if old
@@ -181,9 +189,8 @@ class _Objective:
         transfers = tuple(replace(t, delta=d) for t, d in zip(start.transfers, deltas, strict=True))
         return Specification(model, start.constant, transfers, start.ma_limit)
 
-    def _regress(self, specification: Specification) -> tuple[Whitener, Floats, Floats]:
-        """The whitener, the whitened series above its whitened regressors, and their fit."""
-        length = len(self.values)
+    def _regress(self, point: tuple[float, ...]) -> _Regression:
+        specification, length = self._decode(point), len(self.values)
         if self.decays:
             self.series[1:] = specification.regressors(length)
         whitener = Whitener(specification.model, length, self.missing)
@@ -191,4 +198,4 @@ class _Objective:
         if self.shocks is not None:
             z[0] -= whitener.transform_shocks(self.shocks)
         white = whitener.decorrelate(z)
-        return whitener, white, least_squares(white[1:], white[0])
+        return specification, whitener, white, least_squares(white[1:], white[0])

@@ -56,7 +56,7 @@ class Whitener:
         if self.gaps is None:
             return self._solve(z, "N")
         weighted, _ = self.gaps.solve(z)
-        white = weighted * self._cholesky[0]
+        white: Floats = weighted * self._cholesky[0]
         for lag in range(1, min(self._cholesky.shape)):
             white[..., :-lag] += weighted[..., lag:] * self._cholesky[lag, :-lag]
         return white

@@ -1,8 +1,7 @@
 """Automatic choice of orders: a stepwise search on BIC, with differencing chosen by likelihood."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from msgspec import structs
@@ -22,32 +21,23 @@ def choose_order(
 ) -> Specification:
     """Choose p, d and q, and with `seasonal` also P, D and Q for the period of `start`.
 
-    `drift` None lets the data decide. `floor` is the σ below which no fit counts as better.
+    `start` is among the first models tried. `drift` None lets the data decide, and `floor` is
+    the σ below which no fit counts as better.
     """
     values = _typical_stretch(values)
-    if seasonal:
-        start = Arima(period=start.period, seasonal_d=int(_is_seasonal(values, start.period)))
-    search = _Search(values, floor, seasonal)
+    if seasonal and start.seasonal_d != (differences := int(_is_seasonal(values, start.period))):
+        start = Arima(period=start.period, seasonal_d=differences)
+    search = _Search(values, floor, seasonal, drift, start.seasonal_d)
 
-    level = search.run(structs.replace(start, ar=(), d=0, ma=()), constant=True)
-    if not drift and level.fitted.model.sigma < 1e-3 * floor:
-        return level.fitted  # constant
-    best = search.run(structs.replace(start, ar=(), d=1, ma=()), constant=False)
-    rival = search.score(best)
-    if not start.seasonal_d and drift is not False:
-        drifting = search.with_drift(best)
-        if drift or search.score(drifting) < rival:
-            best, rival = drifting, search.score(drifting)
-    if not drift and search.score(level, restricted=True) <= rival:
-        return level.fitted
-    if drift and start.seasonal_d:
-        return level.fitted
-
-    if not (drift or start.seasonal_d) and sum(best.fitted.model.ar) > 0.95:
-        twice = search.run(structs.replace(start, ar=(), d=2, ma=()), constant=False)
-        if search.score(twice) < search.score(search.with_drift(best), restricted=True):
-            return twice.fitted
-    return best.fitted
+    plain = structs.replace(start, ar=(), d=0, ma=())
+    seeds = [plain, structs.replace(plain, ar=(0.5,)), structs.replace(plain, d=1, ma=(-0.5,))]
+    best = search.best_of([], [structs.replace(start, d=min(start.d, 1)), *seeds])
+    while True:
+        best = search.climb(best)
+        rival = search.best_of([best], _other_differencing(best.fitted.model))
+        if rival is best:
+            return search.refine_trend(best).fitted
+        best = rival
 
 
 def bic(fit: Estimate, floor: float, *, restricted: bool = False) -> float:
@@ -57,37 +47,52 @@ def bic(fit: Estimate, floor: float, *, restricted: bool = False) -> float:
 
 
 class _Search:
-    def __init__(self, values: Floats, floor: float, seasonal: bool) -> None:
-        self.values, self.floor = values, floor
+    """Fits each order at most once. Models with d = 0 and d = 1 compete on the same readings."""
+
+    def __init__(
+        self, values: Floats, floor: float, seasonal: bool, drift: bool | None, seasonal_d: int
+    ) -> None:
+        self.values, self.floor, self.drift = values, floor, drift
         self.parts = list(_MAX_ORDERS) if seasonal else ["ar", "ma"]
+        self.barred_d = int(seasonal_d > 0) if drift else None  # a drift needs d + D = 1
+        self.tried: set[tuple[int, ...]] = set()
 
-    def score(self, fit: Estimate, *, restricted: bool = False) -> float:
-        return bic(fit, self.floor, restricted=restricted)
+    def best_of(self, fits: list[Estimate], models: Iterable[Arima]) -> Estimate:
+        for model in models:
+            orders = model.order + model.seasonal_order
+            if orders not in self.tried and model.d != self.barred_d:
+                self.tried.add(orders)
+                fits.append(self._fit(model, constant=model.d == 0 or bool(self.drift)))
+        return min(fits, key=self._score)
 
-    def run(self, start: Arima, *, constant: bool) -> Estimate:
+    def climb(self, best: Estimate) -> Estimate:
         """Add or drop one term at a time for as long as that lowers the BIC."""
-        best = self._fit(Specification(start, constant, ma_limit=MA_LIMIT))
-        tried = {(start.order, start.seasonal_order)}
-        while True:
-            fits = [best]
-            for model in self._neighbours(best):
-                if (model.order, model.seasonal_order) not in tried:
-                    tried.add((model.order, model.seasonal_order))
-                    fits.append(self._fit(replace(best.fitted, model=model)))
-            winner = min(fits, key=self.score)
-            if winner is best:
-                return best
-            best = winner
+        while (better := self.best_of([best], self._neighbours(best))) is not best:
+            best = better
+        return best
 
-    def with_drift(self, fit: Estimate) -> Estimate:
-        return self._fit(replace(fit.fitted, constant=True))
+    def refine_trend(self, best: Estimate) -> Estimate:
+        """Give a model with d = 1 a drift, or a second difference, if the data ask for it."""
+        model = best.fitted.model
+        if model.d == 0 or model.seasonal_d or self.drift:
+            return best
+        drifting = self._fit(model, constant=True)
+        if sum(model.ar) > 0.95:
+            twice = self.climb(self._fit(_with_unit_root(model), constant=False))
+            if self._score(twice) < bic(drifting, self.floor, restricted=True):
+                return twice
+        return best if self.drift is False else min(best, drifting, key=self._score)
 
-    def _fit(self, start: Specification) -> Estimate:
-        return estimate(self.values, start, tolerance=0.3)
+    def _score(self, fit: Estimate) -> float:
+        return bic(fit, self.floor, restricted=fit.fitted.model.d == 0)
+
+    def _fit(self, model: Arima, *, constant: bool) -> Estimate:
+        start = Specification(model, constant, ma_limit=MA_LIMIT)
+        return estimate(self.values, start, tolerance=1.0)
 
     def _neighbours(self, fit: Estimate) -> Iterator[Arima]:
         model = fit.fitted.model
-        room = fit.count > 6 * (len(model.coefficients) + 1)
+        room = fit.count > 6 * (len(model.coefficients) + 1) and model.sigma > self.floor
         for part in self.parts:
             terms = getattr(model, part)
             if part.startswith("seasonal"):
@@ -98,6 +103,28 @@ class _Search:
                 yield structs.replace(model, **{part: (*terms, 0.0)})
             if terms:
                 yield structs.replace(model, **{part: terms[:-1]})
+        if model.ma and len(model.ar + model.ma) == _MAX_PLAIN_TERMS:  # no room to grow: trade
+            yield structs.replace(model, ar=(*model.ar, 0.0), ma=(0.0,) * (len(model.ma) - 1))
+
+
+def _other_differencing(model: Arima) -> Iterator[Arima]:
+    """The models nearest to this one that difference once more, or once less."""
+    if model.d == 0:
+        if sum(model.ar) > 0.7:
+            yield _with_unit_root(model)
+        return
+    ar = -np.convolve([1.0, *(-phi for phi in model.ar)], [1.0, -0.9])[1:]
+    room = _MAX_PLAIN_TERMS - len(model.ma)
+    yield structs.replace(model, d=0, ar=tuple(ar[:room].tolist()))
+    if sum(model.ma) < -0.8:  # the MA terms all but undo the difference
+        ma = np.cumsum(model.ma[:-1]) + 1
+        yield structs.replace(model, d=0, ma=tuple(ma.tolist()))
+
+
+def _with_unit_root(model: Arima) -> Arima:
+    """The model with a difference in place of its largest AR root."""
+    ar = tuple(-sum(model.ar[lag:]) for lag in range(1, len(model.ar)))
+    return structs.replace(model, d=model.d + 1, ar=ar)
 
 
 def _typical_stretch(values: Floats) -> Floats:

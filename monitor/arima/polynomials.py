@@ -15,11 +15,11 @@ NEGLIGIBLE = 1e-100
 def multiply(series: Floats, polynomial: Floats) -> Floats:
     """polynomial(B) series, taking the series as zero before its start."""
     if len(polynomial) == 1:
-        return series.copy()
+        return series * float(polynomial[0])
     if series.ndim == 1:
         return np.correlate(series, polynomial[::-1], "full")[: len(series)]
     if len(polynomial) > 10:  # seasonal, so mostly zeros
-        result = series * polynomial[0]
+        result = series * float(polynomial[0])
         for lag in polynomial[: series.shape[1]].nonzero()[0][1:].tolist():
             result[:, lag:] += polynomial[lag] * series[:, :-lag]
         return result

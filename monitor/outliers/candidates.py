@@ -12,6 +12,8 @@ from monitor.arima.model import Floats
 from monitor.arima.polynomials import divide, expand
 from monitor.outliers.effects import TYPES, OutlierType, decay
 
+Key = tuple[int, OutlierType]  # an outlier's time, counted from 0, and its type
+
 TIE = 1e-7  # by this share a type must beat one that comes earlier in TYPES
 
 
@@ -35,32 +37,29 @@ class Candidates:
         self.fixed_count = len(fixed)
         self.rows = whitener.whiten(fixed) if len(fixed) else fixed[:, whitener.lost :]
         self.gram = self.rows @ self.rows.T
-        self.keys: list[tuple[int, OutlierType]] = [(-1, "AO")] * len(fixed)  # of each row
-        self.row_of: dict[tuple[int, OutlierType], int] = {}
+        self.keys: list[Key] = [(-1, "AO")] * len(fixed)  # of each row
+        self.row_of: dict[Key, int] = {}
         self._describe_rows()
 
         self.unseen = np.ones(whitener.length, dtype=bool)
         self.unseen[:first] = self.unseen[whitener.missing] = False
         self._norms: dict[OutlierType, Floats] = {}
 
-    def add(self, times: Indices) -> None:
+    def add_times(self, times: Indices) -> None:
         """Whiten an outlier of each type at each of these times."""
-        times = np.unique(times[self.unseen[times]])
+        self.add([(at, kind) for at in times.tolist() for kind in self.types])
         self.unseen[times] = False
-        if not len(times):
-            return
-        length = self.whitener.length
-        lags = np.arange(length) - times[:, None]  # negative ones index the zeros of `_shapes`
-        additive = [kind for kind in self.types if kind != "IO"]
-        paths = _shapes(tuple(additive), self.delta, length).take(lags, axis=1)
-        z = self.whitener.transform(paths.reshape(-1, length))
-        keys = [(at, kind) for kind in additive for at in times.tolist()]
-        if "IO" in self.types:
-            late = times >= self.whitener.head  # before the model can forecast, there is no IO
-            z = np.concatenate([z, self.whitener.transform_shocks((lags[late] == 0) * 1.0)])
-            keys += [(at, "IO") for at in times[late].tolist()]
-        if keys:
-            self._extend(keys, self.whitener.decorrelate(z))
+
+    def add(self, wanted: list[Key]) -> None:
+        """Whiten those of these outliers that are possible and new."""
+        new = [key for key in wanted if self.unseen[key[0]] and key not in self.row_of]
+        additive = [key for key in new if key[1] != "IO"]
+        # Before the model can forecast there is no innovation to speak of.
+        shocks = [key for key in new if key[1] == "IO" and key[0] >= self.whitener.head]
+        if additive or shocks:
+            paths = self.whitener.transform(self._paths(additive))
+            z = np.concatenate([paths, self.whitener.transform_shocks(self._paths(shocks))])
+            self._extend(additive + shocks, self.whitener.decorrelate(z))
 
     def scan(self, residuals: Floats, shifts: list[int]) -> Floats:
         """About σ·max|τ| over the types, at each time; `shifts` are the rows of known LS.
@@ -82,7 +81,16 @@ class Candidates:
             np.maximum(best, squares, out=best)
         return np.sqrt(best)
 
-    def _extend(self, keys: list[tuple[int, OutlierType]], new: Floats) -> None:
+    def _paths(self, keys: list[Key]) -> Floats:
+        length = self.whitener.length
+        paths = np.zeros((len(keys), length))
+        for path, (at, kind) in zip(paths, keys, strict=True):
+            path[at:] = _shape(0.0 if kind == "IO" else decay(kind, self.delta), length)[
+                : length - at
+            ]
+        return paths
+
+    def _extend(self, keys: list[Key], new: Floats) -> None:
         old = len(self.rows)
         self.row_of.update(zip(keys, count(old)))
         self.keys += keys
@@ -126,10 +134,6 @@ class Candidates:
         return np.asarray(np.einsum("ij,ij->j", weights, products))
 
 
-@lru_cache(maxsize=8)
-def _shapes(kinds: tuple[OutlierType, ...], delta: float, length: int) -> Floats:
-    """A row for each type: its path over `length` readings, and then as many zeros."""
-    shapes = np.zeros((len(kinds), 2 * length))
-    for row, kind in zip(shapes, kinds, strict=True):
-        row[:length] = expand(np.ones(1), np.array([1.0, -decay(kind, delta)]), length)
-    return shapes
+@lru_cache(maxsize=16)
+def _shape(rate: float, length: int) -> Floats:
+    return expand(np.ones(1), np.array([1.0, -rate]), length)

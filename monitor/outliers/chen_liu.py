@@ -5,17 +5,13 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from monitor.arima.estimate import estimate
 from monitor.arima.model import Arima
+from monitor.outliers.first_fit import begin
 from monitor.outliers.interventions import Intervention
 from monitor.outliers.joint import Joint
-from monitor.outliers.result import OutlierFit
-from monitor.outliers.sample import calendar_period, prepare
+from monitor.outliers.result import ModelOptions, OutlierFit
 from monitor.outliers.scale import SigmaMethod
 from monitor.outliers.search import Search
-from monitor.outliers.setup import ModelRequest, make_rules, request_model
-
-_MAX_PASSES = 3  # of Stage I
 
 
 def chen_liu(
@@ -26,59 +22,92 @@ def chen_liu(
     period: int | None = None,
     drift: bool | None = None,
     log: bool = False,
+    interventions: Iterable[Intervention] = (),
     critical_value: float | None = None,
     types: Iterable[str] = ("AO", "IO", "LS", "TC"),
     delta: float = 0.7,
     sigma_method: SigmaMethod = "auto",
-    interventions: Iterable[Intervention] = (),
     start: Arima | None = None,
 ) -> OutlierFit:
-    """Fit a seasonal ARIMA model together with the outliers in `values` (NaN where missing)."""
-    sample = prepare(values, log)
-    rules = make_rules(sample, critical_value, types, delta, sigma_method)
-    interventions = tuple(interventions)
-    transfers = tuple(intervention.start(len(sample.values)) for intervention in interventions)
-    if start is not None:
-        order, seasonal_order = start.order, start.seasonal_order
-    period = calendar_period(values) if period is None else period
-    request = request_model(order, seasonal_order, period, drift, transfers)
+    """Fit a seasonal ARIMA model together with the outliers in a series.
 
-    first = request.first_fit(sample) if start is None else request.warm_fit(sample, start)
-    joint = _stages_one_and_two(Joint(sample, rules, first, []))
-    if request.choose_plain and joint.effects:
-        joint = _choose_again(joint, request)
-    return _stage_three(joint).result(interventions)
+    Args:
+        values: Evenly spaced readings, NaN where missing: an array or a pandas Series.
+        order: (p, d, q). By default it is chosen from the data.
+        seasonal_order: (P, D, Q, s). With neither order given, it is chosen for `period`.
+        period: By default 12 or 4 for a Series with monthly or quarterly dates, otherwise none.
+        drift: Whether a differenced series has a constant. By default only where the order is
+            chosen and the data show one. An undifferenced series always has a mean.
+        log: Model the logarithm of the values.
+        interventions: Known events and regressors, estimated with the rest.
+        critical_value: C, which an outlier's |τ| must exceed. By default it rises with the length.
+        types: The types to look for.
+        delta: The rate at which a TC dies out.
+        sigma_method: The estimate of σ that candidates are tested against. "auto" is omit-one,
+            unless the MAD is so much lower that outliers must be masking each other.
+        start: An earlier model to start from, whose orders and drift are kept.
+
+    >>> from statsmodels.datasets import nile
+    >>> shift = chen_liu(nile.load().data["volume"]).outliers[0]
+    >>> shift.t, shift.type, round(shift.effect)
+    (29, 'LS', -242)
+    """
+    options = ModelOptions(
+        order=order,
+        seasonal_order=seasonal_order,
+        period=period,
+        drift=drift,
+        log=log,
+        interventions=interventions,
+    )
+    joint, request = begin(
+        values,
+        options,
+        critical_value=critical_value,
+        types=types,
+        delta=delta,
+        sigma_method=sigma_method,
+        start=start,
+    )
+    joint = _stages_one_and_two(joint)
+    # Outliers mislead the first choice of order: a level shift passes for a unit root.
+    if rival := request.choose_again(joint):
+        joint = _better(joint, _stages_one_and_two(rival))
+    return _stage_three(joint).result()
+
+
+def sensitivity(fit: OutlierFit, critical_values: Iterable[float]) -> list[OutlierFit]:
+    """The same analysis at each critical value, with the orders of `fit`."""
+    return [
+        chen_liu(
+            fit.values,
+            **fit.model_options(),
+            critical_value=critical_value,
+            types=fit.types,
+            delta=fit.delta,
+            sigma_method=fit.sigma_method,
+        )
+        for critical_value in critical_values
+    ]
 
 
 def _stages_one_and_two(joint: Joint) -> Joint:
-    for _ in range(_MAX_PASSES):
-        known, joint = joint.outliers, joint.search(Search.detect, Search.retype)
-        if joint.outliers == known or joint.saturated:
-            break
-        joint = joint.refit()
-    return joint.settle(Search.eliminate)
+    return joint.accumulate(Search.detect, Search.retype, passes=3).settle(Search.eliminate)
 
 
 def _stage_three(joint: Joint) -> Joint:
-    if not joint.effects:
+    """Search afresh with the final parameters, and keep whichever set of outliers is better."""
+    if not joint.effects or joint.saturated:
         return joint
     again = replace(joint, effects=[]).search(Search.detect, Search.retype, Search.eliminate)
     if again.outliers == joint.outliers:
         return joint
-    return min(joint, again.settle(Search.eliminate), key=Joint.cost)
+    return _better(joint, again.settle(Search.eliminate))
 
 
-def _choose_again(joint: Joint, request: ModelRequest) -> Joint:
-    """Choose the orders anew from the adjusted series: a level shift passes for a unit root."""
-    adjusted = joint.adjusted()
-    chosen, old = request.choose(adjusted, joint.sample), joint.fitted
-    same = chosen.model.order == old.model.order and chosen.constant == old.constant
-    if same and chosen.model.seasonal_order == old.model.seasonal_order:
-        return joint
-    fit = estimate(adjusted, replace(chosen, transfers=()), tolerance=0.1)
-    fit = replace(fit, fitted=replace(fit.fitted, transfers=old.transfers))
-    rival = _stages_one_and_two(Joint(joint.sample, joint.rules, fit, []))
-    if chosen.model.seasonal_d != old.model.seasonal_d:
-        return rival
-    most = max(chosen.model.d, old.model.d)
-    return min(joint, rival, key=lambda j: j.cost(restricted=j.fitted.model.d < most))
+def _better(old: Joint, new: Joint) -> Joint:
+    first, second = old.fitted.model, new.fitted.model
+    if first.seasonal_d != second.seasonal_d or abs(first.d - second.d) > 1:
+        return new  # their likelihoods are of different readings
+    most = max(first.d, second.d)
+    return min(old, new, key=lambda joint: joint.cost(restricted=joint.fitted.model.d < most))

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from monitor.arima.likelihood import Whitener
 from monitor.arima.model import Arima, Floats
 from monitor.arima.polynomials import divide, integrated_ar, multiply
 
@@ -48,3 +49,18 @@ def total_effect(effects: list[Effect], model: Arima, delta: float, length: int)
             else:
                 total += divide(sizes, np.array([1.0, -decay(kind, delta)]))
     return total
+
+
+def regression_errors(
+    model: Arima, whitener: Whitener, regressors: list[Floats], effects: list[Effect], delta: float
+) -> Floats:
+    """Standard errors over σ of the rows of `regressors`, when estimated with these outliers."""
+    length = whitener.length
+    # Memory may not hold all the paths of a very long series. The lasting ones matter most.
+    rivals = sorted(effects, key=lambda effect: effect.type != "LS")[: 5_000_000 // length]
+    paths = [total_effect([e._replace(size=1.0)], model, delta, length)[None] for e in rivals]
+    white = whitener.whiten(np.concatenate(regressors + paths))
+    norms = np.maximum(np.linalg.norm(white, axis=1), 1e-50)
+    correlations = (white @ white.T) / np.outer(norms, norms)
+    inflation = np.linalg.inv(correlations + 1e-12 * np.eye(len(norms))).diagonal()
+    return np.asarray(np.sqrt(np.abs(inflation)) / norms)[: len(white) - len(paths)]

@@ -11,11 +11,11 @@ from monitor.arima.likelihood import Whitener, centre
 from monitor.arima.model import Floats
 from monitor.arima.order import bic
 from monitor.arima.polynomials import trend
-from monitor.outliers.effects import Effect, pulses, total_effect
+from monitor.outliers.effects import Effect, pulses, regression_errors, total_effect
 from monitor.outliers.interventions import Intervention, InterventionEffect
 from monitor.outliers.result import Outlier, OutlierFit
 from monitor.outliers.sample import Sample
-from monitor.outliers.search import Rules, Search
+from monitor.outliers.search import Rules, Search, capacity
 from monitor.outliers.windows import Step, search_series
 
 _TOLERANCE = 1e-2  # in −2 log likelihood, between rounds
@@ -31,6 +31,7 @@ class Joint:
     rules: Rules
     estimate: Estimate
     effects: list[Effect]
+    interventions: tuple[Intervention, ...] = ()
     saturated: bool = False
     settled: bool = True
 
@@ -76,6 +77,16 @@ class Joint:
                 return joint
         return replace(joint, settled=False)
 
+    def accumulate(self, *steps: Step, passes: int) -> "Joint":
+        """Search and refit in turn until no more outliers turn up (Stage I)."""
+        joint = self
+        for _ in range(passes):
+            known, joint = joint.outliers, joint.search(*steps)
+            if joint.outliers == known or joint.saturated:
+                break
+            joint = joint.refit()
+        return joint
+
     def cost(self, *, restricted: bool = False) -> float:
         """BIC, with each outlier at the price of C²."""
         price = len(self.effects) * self.rules.critical_value**2
@@ -87,7 +98,7 @@ class Joint:
         paths = total_effect(self.effects, self.fitted.model, self.rules.delta, length)
         return self.sample.standard - paths - self.fitted.transfer_effects(length)
 
-    def result(self, interventions: tuple[Intervention, ...] = ()) -> OutlierFit:
+    def result(self) -> OutlierFit:
         """The fit in the series' own units."""
         sample, model, adjusted = self.sample, self.fitted.model, self.adjusted()
         whitener, centred = centre(model, adjusted)
@@ -109,39 +120,36 @@ class Joint:
         return OutlierFit(
             model=structs.replace(model, constant=constant, sigma=sigma * unit),
             outliers=tuple(
-                Outlier(at + 1, kind, size * unit, error * unit, _label(labels, at))
+                Outlier(
+                    at + 1, kind, size * unit, error * unit, None if labels is None else labels[at]
+                )
                 for at, kind, size, error in effects
             ),
-            interventions=self._interventions(interventions, whitener, sigma),
+            interventions=self._intervention_effects(whitener, sigma),
             critical_value=self.rules.critical_value,
+            types=self.rules.types,
+            sigma_method=self.rules.sigma_method,
             delta=self.rules.delta,
             log=sample.log,
             converged=self.estimate.converged and self.settled,
-            saturated=self.saturated,
+            saturated=self.saturated and 2 * len(self.effects) >= capacity(min(sample.count, 1000)),
             values=sample.values,
             adjusted=adjusted * unit + sample.origin,
             residuals=whitener.by_reading(white) * unit,
             labels=labels,
         )
 
-    def _interventions(
-        self, interventions: tuple[Intervention, ...], whitener: Whitener, sigma: float
+    def _intervention_effects(
+        self, whitener: Whitener, sigma: float
     ) -> tuple[InterventionEffect, ...]:
         """Their coefficients, with standard errors from the model made linear in δ."""
-        if not interventions:
+        if not self.interventions:
             return ()
-        fitted, unit, length = self.fitted, self.sample.unit, whitener.length
+        fitted, unit = self.fitted, self.sample.unit
         rows = [transfer.gradient() for transfer in fitted.transfers]
-        rows.append(replace(fitted, transfers=()).regressors(length))
-        rows += [
-            total_effect([effect._replace(size=1.0)], fitted.model, self.rules.delta, length)[None]
-            for effect in self.effects[: 10_000_000 // length]  # bounds the memory
-        ]
-        white = whitener.whiten(np.concatenate(rows))
-        norms = np.maximum(np.linalg.norm(white, axis=1), 1e-50)
-        correlations = (white @ white.T) / np.outer(norms, norms)
-        inflation = np.linalg.inv(correlations + 1e-12 * np.eye(len(norms))).diagonal()
-        errors = iter((sigma * np.sqrt(inflation) / norms).tolist())
+        rows.append(replace(fitted, transfers=()).regressors(whitener.length))
+        spread = regression_errors(fitted.model, whitener, rows, self.effects, self.rules.delta)
+        errors = iter((sigma * spread).tolist())
         return tuple(
             InterventionEffect(
                 intervention,
@@ -150,9 +158,5 @@ class Joint:
                 omega_errors=tuple(next(errors) * unit for _ in transfer.omega),
                 delta_errors=tuple(next(errors) for _ in transfer.delta),
             )
-            for intervention, transfer in zip(interventions, fitted.transfers, strict=True)
+            for intervention, transfer in zip(self.interventions, fitted.transfers, strict=True)
         )
-
-
-def _label(labels: object, at: int) -> object:
-    return None if labels is None else labels[at]  # type: ignore[index]

@@ -1,14 +1,26 @@
 """What the outlier procedures return."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from monitor.arima.model import Arima, Floats
-from monitor.outliers.effects import Effect, OutlierType, total_effect
-from monitor.outliers.interventions import InterventionEffect
+from monitor.outliers.effects import TYPES, Effect, OutlierType, total_effect
+from monitor.outliers.interventions import Intervention, InterventionEffect
+from monitor.outliers.scale import SigmaMethod
+
+
+class ModelOptions(TypedDict, total=False):
+    """The keywords that describe the model, in every procedure. `chen_liu` explains them."""
+
+    order: Sequence[int] | None
+    seasonal_order: Sequence[int] | None
+    period: int | None
+    drift: bool | None
+    log: bool
+    interventions: Iterable[Intervention]
 
 
 @dataclass(frozen=True)
@@ -24,6 +36,9 @@ class Outlier:
     @property
     def tau(self) -> float:
         return self.effect / self.standard_error
+
+    def as_effect(self) -> Effect:
+        return Effect(self.t - 1, self.type, self.effect, self.standard_error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +63,8 @@ class OutlierFit:
     adjusted: Floats = field(repr=False)
     residuals: Floats = field(repr=False)
     labels: Sequence[Any] | None = field(default=None, repr=False)
+    types: tuple[OutlierType, ...] = TYPES
+    sigma_method: SigmaMethod = "auto"
 
     def path(self, outlier: Outlier, length: int | None = None) -> Floats:
         """One outlier's effect on each reading; a greater `length` carries it into the future."""
@@ -59,6 +76,28 @@ class OutlierFit:
         known = sum((effect.path(length) for effect in self.interventions), np.zeros(length))
         return known + self._paths(self.outliers, length)
 
+    def model_options(self) -> ModelOptions:
+        """The keywords that fit a model of this form again."""
+        return ModelOptions(
+            order=self.model.order,
+            seasonal_order=self.model.seasonal_order,
+            drift=bool(self.model.constant),
+            log=self.log,
+            interventions=[effect.intervention for effect in self.interventions],
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of value, adjusted, effect and residual, on the series' own index."""
+        import pandas as pd
+
+        columns = {
+            "value": self.values,
+            "adjusted": self.adjusted,
+            "effect": self.total_effect(),
+            "residual": self.residuals,
+        }
+        return pd.DataFrame(columns, index=self.labels)
+
     def _paths(self, outliers: Sequence[Outlier], length: int) -> Floats:
-        effects = [Effect(o.t - 1, o.type, o.effect) for o in outliers if o.t <= length]
+        effects = [outlier.as_effect() for outlier in outliers if outlier.t <= length]
         return total_effect(effects, self.model, self.delta, length)

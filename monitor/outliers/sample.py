@@ -57,12 +57,7 @@ def prepare(series: ArrayLike, log: bool = False) -> Sample:
             f"the series is too short: it has {present.sum()} readings, "
             f"and a fit needs at least {MIN_READINGS}"
         )
-    if log and (values <= 0).any():
-        at = int((values <= 0).argmax())
-        raise DataError(
-            f"cannot take the log of a non-positive value: reading {at + 1} is {values[at]:g}"
-        )
-    modelled = np.log(values) if log else values
+    modelled = logarithm(values) if log else values
     origin = float(np.median(modelled[present]))
     with np.errstate(over="ignore"):
         moves = np.abs(np.diff(modelled[present]))
@@ -93,6 +88,15 @@ def as_floats(series: ArrayLike) -> Floats:
         at = int(np.isinf(values).argmax())
         raise DataError(f"reading {at + 1} is infinite; use NaN for a missing reading")
     return values
+
+
+def logarithm(values: Floats) -> Floats:
+    if (values <= 0).any():
+        at = int((values <= 0).argmax())
+        raise DataError(
+            f"cannot take the log of a non-positive value: reading {at + 1} is {values[at]:g}"
+        )
+    return np.log(values)
 
 
 def labels(series: ArrayLike) -> Sequence[Any] | None:

@@ -28,7 +28,7 @@ def screen(values: Floats, period: int = 0, floor: float = 0.0) -> Floats:
     present = (~np.isnan(values)).nonzero()[0]
     readings = values[present]
     excess = readings - _running_median(readings, max(LAGS))
-    spread = max(_spread(np.diff(readings)), floor)
+    spread = max(scale.trimmed(np.diff(readings)), floor)  # S₁, trimmed against masking
     limit = critical_distance(len(readings) - 1)
     spikes = np.abs(excess) > limit * spread
     if period and len(values) >= 3 * period and spikes.any():
@@ -45,8 +45,3 @@ def screen(values: Floats, period: int = 0, floor: float = 0.0) -> Floats:
 def _running_median(values: Floats, reach: int) -> Floats:
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], "reflect")
     return np.sort(sliding_window_view(padded, 2 * reach + 1, axis=-1), axis=-1)[..., reach]
-
-
-def _spread(distances: Floats) -> float:
-    """Sₗ of (2.8), trimmed so that several errors do not hide one another."""
-    return scale.trimmed(distances)

@@ -22,9 +22,9 @@ _SHORTLIST = 6  # times examined exactly in a round, beyond those that the scan 
 _BATCH = 40  # and at most this many of those
 _MAX_ROUNDS = 12
 _COLLINEAR = 1e-6  # a candidate needs this share of its Σx² to be its own
-# Fitting bends the model towards an outlier's shape, which favours IO by about 1 in τ² on a
-# hundred readings. Under differencing a false IO shifts all later readings, so there it pays that.
-_IO_EDGE = 100
+# Fitting bends the model towards an outlier's shape, which favours IO. Under differencing a false
+# IO shifts all later readings, so there it must beat the other types by this much in τ².
+_IO_MARGIN = 1.0
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ class Search:
 
     def begin(self, known: list[Effect]) -> None:
         """Start from these outliers, less any that this model cannot tell from the others."""
-        self.pool.add(np.array([effect.at for effect in known], dtype=np.intp))
-        rows = (self.pool.row_of.get((effect.at, effect.type)) for effect in known)
-        self.chosen += [row for row in rows if row is not None]
+        keys = [(effect.at, effect.type) for effect in known]
+        self.pool.add(keys)
+        self.chosen += [self.pool.row_of[key] for key in keys if key in self.pool.row_of]
         self._regress()
 
     def detect(self) -> None:
@@ -77,6 +77,7 @@ class Search:
 
     def retype(self) -> None:
         """Exchange an outlier for another candidate for as long as that fits better."""
+        self.pool.add_times(self._times())
         for _ in range(len(self.chosen) - self.pool.fixed_count):
             if not self._exchange():
                 return
@@ -152,10 +153,10 @@ class Search:
         pool = self.pool
         shifts = [row for row in self.chosen[pool.fixed_count :] if pool.keys[row][1] == "LS"]
         scores = np.fmax(pool.scan(self.residuals, shifts), np.abs(residuals))
-        scores[~pool.unseen] = 0.0
-        beyond = np.count_nonzero(scores > self.rules.critical_value * sigma)
+        scores[~pool.unseen] = scores[self._times()] = 0.0
+        beyond = int(np.count_nonzero(scores > self.rules.critical_value * sigma))
         count = _SHORTLIST + min(beyond, _BATCH, self._limit - len(self.chosen))
-        pool.add(np.argsort(-scores, kind="stable")[:count])
+        pool.add_times(np.argsort(-scores, kind="stable")[:count])
 
     def _projections(self) -> tuple[Floats, Floats, Floats]:
         """Each candidate's coordinates in the regression, what is left of its Σx², and Σxe."""
@@ -201,8 +202,7 @@ class Search:
         least = _COLLINEAR * self.pool.gram.diagonal() + 1e-12
         pool, held = self.pool, self.chosen[fixed:]
         free = (norms > least) & ((pool.times == pool.times[held, None]) | self._vacant())
-        edge = min(1.0, _IO_EDGE / self.whitener.count) if self.whitener.lost else 0.0
-        handicaps = pool.innovational * edge * self.sigma**2
+        handicaps = pool.innovational * (_IO_MARGIN * self.sigma**2 if self.whitener.lost else 0.0)
         fits = (products + along * own) ** 2 / np.maximum(norms, least)
         gains = free * (pool.preferences * fits - handicaps)
         gains -= own**2 * (pool.preferences[held, None] + TIE / 2) - handicaps[held, None]

@@ -51,9 +51,11 @@ def search_series(
         origin = max(start - window, 0)
         settled = total_effect(_between(found, origin, first), model, rules.delta, stop - origin)
         stretch = noise[start:stop] - settled[start - origin :]
-        search_here = _window_search(stretch, model, rules, first - start)
-        if search_here is not None:
-            effects, full_here = _run(search_here, _between(known, start, stop), steps)
+        known_here = _between(known, start, stop)
+        if not known_here and Search.detect not in steps:
+            continue
+        if search_here := _window_search(stretch, model, rules, first - start):
+            effects, full_here = _run(search_here, known_here, steps)
             found += [e._replace(at=e.at + start) for e in effects if e.at + start < last]
             full |= full_here
     if not (model.d or model.seasonal_d):
