@@ -2,6 +2,7 @@
 
 import typer
 
+from monitor.formats.text import printable
 from monitor.stream.events import Cause, Event, Severity
 
 _COLOURS: dict[Severity, str | None] = {"info": None, "warning": "yellow", "critical": "red"}
@@ -19,8 +20,3 @@ def print_event(event: Event) -> None:
         verdict += f" {event.confidence:.0%}"
     severity = typer.style(f"{event.severity:<8}", fg=_COLOURS[event.severity], bold=True)
     typer.echo(f"{event.time}  {severity}  {verdict:<22}  {printable(event.message)}")
-
-
-def printable(text: str) -> str:
-    """`text` without the control characters that a series name could bring to a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

@@ -12,12 +12,13 @@ from typing import Annotated
 import msgspec
 import typer
 
-from monitor.cli.event_text import print_event, printable
+from monitor.cli.event_text import print_event
 from monitor.cli.table_options import reads_table
 from monitor.errors import DataError
 from monitor.formats.events import encode_event
 from monitor.formats.state import read_models
 from monitor.formats.tables import Table
+from monitor.formats.text import printable
 from monitor.stream import replay as core
 from monitor.stream.events import Event
 from monitor.stream.series import SeriesMonitor

@@ -99,34 +99,27 @@ class Alarms(msgspec.Struct, gc=False):
             self.incident = incident
         return incident
 
-    def grade(
-        self,
-        family: Family,
-        size: float,
-        tau: float,
-        step: int,
-        incident: Incident,
-        rate: float,
-        novel: bool = False,
-    ) -> Severity:
-        """The severity of a surprise of `size` in the family's units and `tau` standard errors."""
+    def relearn(self, tails, step):
+        for f,t in tails.items():
+            self.tails[f]=Tail([Peak(p.size,p.step+step,p.warned) for p in t.peaks])
+
+    def grade(self, case, family, size, step, context):
+        incident = self.join(case.id, step, context.settings.incident_gap, abs(case.tau) >= NOTABLE)
+        case.incident = incident.id
+        effect = context.outbox.in_units(case.effect or 0.0, case.expected or 0.0)
+        if abs(effect) < context.settings.min_effect or context.in_maintenance(case.time):
+            return
+        tau, rate = case.tau, context.rate()
         tail = self.tails.setdefault(family, Tail())
-        severity: Severity = "info"
         if abs(tau) > 2 and abs(tau) >= (floor := gaussian_floor(rate)):
-            bar = max(
-                tail.threshold(step, incident.began, rate) * (NOVEL if novel else 1),
-                size * floor / abs(tau),
-            )
+            bar = max(tail.threshold(step, incident.began, rate), size * floor / abs(tau))
             if family in incident.warned:
                 bar = max(bar, _ESCALATION * incident.warned[family])
-            elif family == "noise" and incident.warned:
-                bar = size * 2
             if size >= bar:
-                severity = "critical" if size >= _CRITICAL * bar else "warning"
+                case.severity = "critical" if size >= _CRITICAL * bar else "warning"
                 incident.warned[family] = size
                 self.incident = incident
-        tail.note(size, step, incident.began, severity != "info")
-        return severity
+        tail.note(size, step, incident.began, case.severity != "info")
 
 
 def gaussian_floor(rate: float) -> float:
@@ -142,7 +135,7 @@ def first_tails(fit: OutlierFit) -> dict[Family, Tail]:
     jumps = Tail()
     sizes = np.abs(errors)
     for first in range(0, len(sizes), _BLOCK):
-        jumps.note(float(sizes[first : first + _BLOCK].max()), first, first, warned=False)
+        jumps.note(float(sizes[first : first + _BLOCK].max()), first - len(sizes), first - len(sizes), warned=False)
     # A typo or a fault among these readings is no more part of the tail than a later one.
     for peak in jumps.peaks[:ALLOWANCE]:
         peak.warned = peak.size > STANDOUT * jumps.peaks[: ALLOWANCE + 1][-1].size
@@ -150,5 +143,5 @@ def first_tails(fit: OutlierFit) -> dict[Family, Tail]:
     adjusted = fit.adjusted[~np.isnan(fit.adjusted)]
     levels = adjusted[: len(adjusted) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).mean(axis=1)
     for block, size in enumerate(np.abs(np.diff(levels)).tolist()):
-        shifts.note(size, block * _BLOCK, block * _BLOCK, warned=False)
+        shifts.note(size, block * _BLOCK - len(sizes), block * _BLOCK - len(sizes), warned=False)
     return {"jump": jumps, "shift": shifts}

@@ -17,7 +17,7 @@ class Case(msgspec.Struct, kw_only=True, gc=False):
     incident: str
     step: int
     time: float
-    severity: Severity
+    severity: Severity = "info"
     value: float | None
     expected: float | None = None
     effect: float | None = None

@@ -86,15 +86,15 @@ def _strongest_period(means: Floats, width: float, interval: float) -> list[floa
     if len(negative) == 0:
         return []
     lag = int(negative[0] + np.argmax(covariance[negative[0] : n // 3]))
-    if covariance[lag] < 0.25 * covariance[0]:
+    if lag < _FEWEST_KNOTS or covariance[lag] < 0.25 * covariance[0]:
         return []
-    # The fundamental's phase slip over the whole archive gives the period far more exactly.
-    frequencies = (1 + np.linspace(-0.5, 0.5, 201) * min(lag / n, 0.2) * 2) / lag
-    power = sum(
-        np.abs(np.exp(-2j * np.pi * harmonic * np.outer(frequencies, steps)) @ centred) ** 2
-        for harmonic in (1, 2)
-    )
-    period = width / frequencies[np.argmax(power)]
+    # The phase slip of the first two harmonics over the whole archive gives it far more exactly.
+    size = 1 << (16 * n).bit_length()
+    power = np.abs(np.fft.rfft(centred, size)) ** 2
+    reach = min(lag / n, 0.2)
+    nearby = np.arange(int(size / lag * (1 - reach)), int(size / lag * (1 + reach)) + 1)
+    strength = power.take(nearby, mode="clip") + power.take(2 * nearby, mode="clip")
+    period = width * size / nearby[np.argmax(strength)]
     whole = round(period / interval) * interval
     slip = abs(whole - period) * n * width / period
     return [float(whole if slip < 0.03 * period else period)]

@@ -8,7 +8,6 @@ import msgspec
 from monitor.stream.settings import Settings
 from monitor.stream.tracker import Tracker
 
-CLEAR = 4.0  # the τ of a jump that may start a run
 _ABRUPT = 3.0  # the least τ of the jump back
 _RUINOUS = 1e6  # a τ after which rounding errors would linger in the filter
 

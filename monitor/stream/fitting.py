@@ -70,7 +70,7 @@ def _fit(request: FitRequest, times: Floats, values: Floats) -> FitResult:
     cycle, old = request.cycle, request.model
     if request.archive is not None:
         cycle = find_cycle(request.archive, request.interval, request.dated)
-    if request.reason == "cycle" and cycle is None and request.cycle is None:
+    if request.reason == "cycle" and old and not _is_news(cycle, request.cycle, old, times, values):
         return FitResult(outcome="kept")
     same_orders = old is not None and (old.order, old.seasonal_order) == (
         request.order,
@@ -94,7 +94,20 @@ def _fit(request: FitRequest, times: Floats, values: Floats) -> FitResult:
     )
     if not gain <= _WORSE:
         return FitResult(outcome="kept")
-    return FitResult(outcome="ok", tracker=tracker, gain=gain)
+    # What surprised the series before it knew its cycle says nothing of its tail now.
+    learned = cycle is not None and (request.cycle is None or gain < 0.8)
+    tails = first_tails(fit) if learned else {}
+    return FitResult(outcome="ok", tracker=tracker, tails=tails, gain=gain)
+
+
+def _is_news(
+    cycle: Cycle | None, known: Cycle | None, model: Arima, times: Floats, values: Floats
+) -> bool:
+    """Whether the cycle just found is worth a fit, given the one that is known."""
+    if cycle is None or known is None:
+        return cycle is not known
+    now, before = (_mean_error(model, values - c.over(times)) for c in (cycle, known))
+    return cycle.period > 1.5 * known.period or now < 0.9 * before
 
 
 def tracker_after(fit: OutlierFit, values: Floats, cycle: Cycle | None = None) -> Tracker:

@@ -5,7 +5,7 @@ import numpy as np
 
 from monitor.arima.model import Floats
 from monitor.stream.fitting import Reason
-from monitor.stream.history import Samples, singles
+from monitor.stream.history import Samples
 
 EVERY = 256  # readings between reviews
 _KEPT = 768  # residuals looked at
@@ -17,17 +17,16 @@ _POOR_SHARE = 0.15  # this share of them beyond 3
 
 
 class Review(msgspec.Struct, gc=False):
-    residuals: Samples = msgspec.field(default_factory=singles)  # standardised, since the last fit
     poor: bool = False
     wait: int = EVERY  # readings that must pass between one refit and the next
     waited: int = 0
     next_cycle_search: int = 0  # in readings of the series
 
-    def look(self, readings: int, stale: bool, cycles: bool) -> Reason | None:
+    def look(self, residuals: Samples, readings: int, stale: bool, cycles: bool) -> Reason | None:
         """Judge the model, and say whether to refit. `stale` is evidence from elsewhere."""
-        del self.residuals[:-_KEPT]
+        del residuals[:-_KEPT]
         self.waited += EVERY
-        z = np.clip(np.array(self.residuals, dtype=np.float64), -3.0, 3.0)
+        z = np.clip(np.array(residuals, dtype=np.float64), -3.0, 3.0)
         if len(z) >= EVERY // 2:
             q, strongest = _ljung_box(z)
             wild = float(np.mean(np.abs(z) == 3.0)) > _POOR_SHARE

@@ -25,7 +25,8 @@ from monitor.stream import health, review
 from monitor.stream.alarms import Alarms, Family, Tail, first_tails
 from monitor.stream.cases import Case, Outbox, exp
 from monitor.stream.cycle import DAY
-from monitor.stream.detector import Context, Detector
+from monitor.stream.context import Context
+from monitor.stream.detector import Detector
 from monitor.stream.events import Event, Severity
 from monitor.stream.fitting import FitRequest, FitResult, Outcome, Reason, tracker_after
 from monitor.stream.history import History, Samples
@@ -265,9 +266,7 @@ class SeriesMonitor:
         if state.detector is None:
             state.history.add(time, value)
         else:
-            state.review.residuals.append(
-                state.detector.take(time, value, raw, repeat, self._context)
-            )
+            state.detector.take(time, value, raw, repeat, self._context)
         if self.trace is not None:
             self.trace.append(Point(time, raw, *self._band()))
 
@@ -326,9 +325,8 @@ class SeriesMonitor:
             return
         self._archive(WINDOW)
         state.until_review = review.EVERY
-        detector.survey(state.history)
         stale = detector.stale or state.fallback
-        reason = state.review.look(state.usable, stale, self._seeks_cycles())
+        reason = state.review.look(detector.residuals, state.usable, stale, self._seeks_cycles())
         if reason is not None and settings.refit:
             self._request(reason)
 
@@ -353,7 +351,7 @@ class SeriesMonitor:
         history, detector = state.history, state.detector
         count = len(history.times)
         if detector is not None:
-            count = max(detector.tracker.step - detector.regime, self._window() // 4)
+            count = max(detector.tracker.step - detector.sustained.noise_since, self._window() // 4)
             detector.stale &= reason == "cycle"
         self.request = FitRequest(
             reason=reason,
@@ -376,7 +374,7 @@ class SeriesMonitor:
         detector = self._state.detector
         assert detector is not None
         # Open events finish under the model that found them, unless they never let up.
-        if pending.steps >= FIT_DELAY * (3 if detector.cases or detector.excursion else 1):
+        if pending.steps >= FIT_DELAY * (3 if detector.busy() else 1):
             detector.settle(self._context)
             pending.due = self.blocked = True
             if pending.result is not None:
@@ -389,17 +387,17 @@ class SeriesMonitor:
             return
         tracker = copy.deepcopy(result.tracker)
         state.fallback = result.outcome == "failed"
-        state.review.residuals = Samples("f")
         if state.detector is None:
-            self._start(tracker, copy.deepcopy(result.tails))
+            self._start(tracker, result.tails)
         else:
             tracker.catch_up(*state.history.last(steps), self.settings)
             state.detector.replace(tracker, result.gain)
+            state.detector.alarms.relearn(result.tails, tracker.step)
 
     def _start(self, tracker: Tracker, tails: dict[Family, Tail]) -> None:
         state = self._state
-        state.detector = Detector(tracker, Alarms(tails))
-        state.detector.survey(state.history)
+        state.detector = Detector(tracker, Alarms())
+        state.detector.alarms.relearn(tails, tracker.step)
         state.review = review.Review(next_cycle_search=state.usable + state.usable // 2)
         state.until_review, state.modelled_interval = review.EVERY, state.timeline.interval or 1.0
 

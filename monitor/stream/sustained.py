@@ -1,72 +1,118 @@
-"""Changes that no single reading gives away: Page's CUSUMs on the standardised residuals."""
+"""A small level shift, a ramp or a change in noise: one event each, and then a new baseline."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import msgspec
 import numpy as np
 
 from monitor.arima.model import Floats
+from monitor.stream.alarms import Alarms
+from monitor.stream.cases import Case, exp
+from monitor.stream.context import Context
+from monitor.stream.cusum import Cusums, Direction
+from monitor.stream.events import Stage
+from monitor.stream.history import Samples
+from monitor.stream.settings import MAX_LAG
+from monitor.stream.tracker import Tracker
 
-Direction = Literal["up", "down", "louder", "quieter"]
-
-# Each sum is a log likelihood ratio, for a residual mean of ±0.8 or for σ doubled or halved.
-_SLACK, _LOUDER, _QUIETER = 0.4, 1.85, 0.46
-_LIMITS: dict[Direction, float] = {"up": 16.0, "down": 16.0, "louder": 36.0, "quieter": 14.0}
-_CLIP = 3.0  # so that a few outliers cannot trip a sum
 _BEFORE = 60  # readings that stand for the level before a change
+_SAME_RAMP = 300  # readings within which a further shift the same way continues the last
+_AFTERMATH = 30  # readings after a jump or an outage within which a shift is only its result
+_CONFIDENCE = 0.9  # a drifting calibration would look the same as a drifting process
 
 
-class Sum(msgspec.Struct, array_like=True, gc=False):
-    value: float = 0.0
-    length: int = 0  # readings since it was last zero
+class Sustained(msgspec.Struct):
+    cusums: Cusums = msgspec.field(default_factory=Cusums)
+    movement: Case | None = None  # the latest event that moved the level
+    continues_until: int = 0  # a shift the same way that begins by this step is part of it
+    excused_until: int = 0  # a shift that begins by this step is the end of an outage
+    noise_since: int = 0  # the step at which the noise last changed
+
+    def restart(self) -> None:
+        self.cusums = Cusums()
+
+    def after_jump(self, case: Case) -> None:
+        """Note a clear process shock. If the level stays where it went, this is the event."""
+        self.movement, self.continues_until = case, case.step + _AFTERMATH
+
+    def after_outage(self, step: int) -> None:
+        self.restart()
+        self.movement, self.excused_until = None, step + _AFTERMATH
+
+    def act(self, tracker: Tracker, residuals: Samples, alarms: Alarms, context: Context) -> None:
+        """Report the change that has tripped a CUSUM, and move the baseline. Nothing is open."""
+        ratio, direction, length = self.cusums.furthest()
+        if ratio <= 1:
+            return
+        length = min(length, len(context.history.values))
+        if direction in ("up", "down"):
+            self._shift(direction, length, tracker, alarms, context)
+        else:
+            self._noise(np.array(residuals[-length:], dtype=np.float64), tracker, alarms, context)
+        self.restart()
+
+    def _shift(
+        self, direction: Direction, length: int, tracker: Tracker, alarms: Alarms, context: Context
+    ) -> None:
+        times, values = context.history.last(length + _BEFORE)
+        cyclic = np.zeros(len(times)) if tracker.cycle is None else tracker.cycle.over(times)
+        shape = _shape(values - cyclic, length)
+        if shape is None:
+            return
+        kind, before, size = shape
+        if tracker.model.d + tracker.model.seasonal_d == 0:
+            tracker.adjust("LS", before + size - tracker.level, min(length, MAX_LAG))
+        began, before = tracker.step - length + 1, before + float(cyclic[-1])
+        moved = size if direction == "up" else -size
+        if moved < 0.5 * tracker.sigma or began <= self.excused_until:
+            return  # the model was wrong about the level, but the series did not move
+        case = self.movement
+        stage: Stage = "revised"
+        if case is None or began > self.continues_until or (case.effect or 0.0) * size < 0:
+            case, stage = _new_case(length, tracker, context), "detected"
+            case.expected, case.cause, case.confidence = before, "process_shock", _CONFIDENCE
+        else:
+            size += before - (case.expected or 0.0)
+            growing = case.type == "RAMP" or abs(size) > 1.5 * abs(case.effect or 0.0)
+            kind = "RAMP" if growing else "LS"
+        told = case.type, case.severity
+        case.type, case.effect, case.tau = kind, size, self.cusums.tau(direction, length)
+        self.movement, self.continues_until = case, tracker.step + _SAME_RAMP
+        if case.severity == "info":
+            alarms.grade(case, "shift", abs(size), tracker.step, context)
+        if (case.type, case.severity) != told:
+            context.outbox.send(case, stage)
+        if stage == "detected":
+            context.outbox.count(case)
+
+    def _noise(self, z: Floats, tracker: Tracker, alarms: Alarms, context: Context) -> None:
+        sizes = np.minimum(np.abs(z), np.quantile(np.abs(z), 0.9))
+        old = tracker.sigma
+        new = max(old * math.sqrt(float(np.mean(sizes**2)) / 0.833), tracker.floor)  # 0.833 as for a normal z
+        tracker.sigma, tracker.weight = new, 2.0 * len(z)
+        self.noise_since = tracker.step - len(z)
+        if 0.75 < new / old < 1.33:
+            return
+        case = _new_case(len(z), tracker, context)
+        case.type, case.expected, case.effect = "VARIANCE", tracker.expected, new - old
+        case.tau = (new / old - 1) * math.sqrt(2 * len(z))
+        if new > old:
+            alarms.grade(case, "noise", new, tracker.step, context)
+        context.outbox.send(case, "detected")
+        context.outbox.count(case)
 
 
-class Cusums(msgspec.Struct, gc=False):
-    up: Sum = msgspec.field(default_factory=Sum)
-    down: Sum = msgspec.field(default_factory=Sum)
-    louder: Sum = msgspec.field(default_factory=Sum)
-    quieter: Sum = msgspec.field(default_factory=Sum)
-
-    def add(self, z: float, repeat: bool) -> bool:
-        """Take a residual, and say whether any sum is past its limit."""
-        z = -_CLIP if z < -_CLIP else _CLIP if z > _CLIP else z
-        square = z * z
-        tripped = _add(self.louder, square - _LOUDER) > _LIMITS["louder"]
-        if repeat:  # a held value is no new evidence on the level, nor of calm
-            return tripped
-        tripped |= _add(self.up, z - _SLACK) > _LIMITS["up"]
-        tripped |= _add(self.down, -z - _SLACK) > _LIMITS["down"]
-        return tripped | (_add(self.quieter, _QUIETER - square) > _LIMITS["quieter"])
-
-    def furthest(self) -> tuple[Direction, int, float]:
-        """The sum that is furthest past its limit: its length, and its ratio to the limit."""
-        ratio, direction = max(
-            (getattr(self, direction).value / limit, direction)
-            for direction, limit in _LIMITS.items()
-        )
-        return direction, getattr(self, direction).length, ratio
+def _new_case(length: int, tracker: Tracker, context: Context) -> Case:
+    """An event dated at the change's first reading, which may be an outlier with its own id."""
+    time, value = context.history.times[-length], context.history.values[-1]
+    event_id = context.outbox.event_id(time) + "/change"
+    value = exp(value) if context.outbox.log else value
+    return Case(id=event_id, incident=event_id, step=tracker.step - length + 1, time=time, value=value)
 
 
-def _add(total: Sum, increment: float) -> float:
-    value = total.value + increment
-    if value > 0.0:
-        total.value = value
-        total.length += 1
-    elif total.length:
-        total.value, total.length = 0.0, 0
-    return value
-
-
-class Change(NamedTuple):
-    kind: Literal["LS", "RAMP"]
-    before: float
-    size: float
-
-
-def describe_change(values: Floats, length: int) -> Change | None:
-    """Whether the last `length` values are better seen as a step or a ramp, and its size so far."""
-    values = values[-(length + _BEFORE) :]
+def _shape(values: Floats, length: int) -> tuple[Literal["LS", "RAMP"], float, float] | None:
+    """Whether the last `length` values are a step or a ramp; the level before; the size so far."""
     ramp = np.maximum(np.arange(len(values)) - (len(values) - length - 1), 0) / length
     known = ~np.isnan(values)
     values, ramp = values[known], ramp[known]
@@ -77,13 +123,5 @@ def describe_change(values: Floats, length: int) -> Change | None:
     moved, ramp = values[during] - before, ramp[during]
     step, rise = float(np.median(moved)), float(moved @ ramp / (ramp @ ramp))
     if np.abs(moved - rise * ramp).sum() < 0.8 * np.abs(moved - step).sum():
-        return Change("RAMP", before, rise)
-    return Change("LS", before, step)
-
-
-def typical_size(errors: Floats) -> float:
-    """σ of a short run of errors, not thrown by one or two outliers among them."""
-    sizes = np.sort(np.abs(errors))
-    return math.sqrt(
-        float(np.mean(np.minimum(sizes, sizes[int(0.9 * (len(sizes) - 1))]) ** 2)) / 0.83
-    )
+        return "RAMP", before, rise
+    return "LS", before, step

@@ -11,6 +11,7 @@ from monitor.stream.tracker import Tracker
 
 SURE = 0.99  # no model of a real sensor deserves more confidence than this
 _TELLING = 1.0  # Muirhead's δ = γλ below which the rule is right less than 69% of the time
+_SLIGHT = 4.0  # the τ below which an outlier is closed as soon as it is classified
 _CLEAR_SHIFT = 5.5  # a level moves only on this τ; smaller shifts are left to the CUSUM
 
 
@@ -44,8 +45,9 @@ def classify(tracker: Tracker, start: int, settings: Settings) -> Verdict:
     return _verdict(tracker, start, chosen, settings)._replace(kind="AO" if is_additive else "IO")
 
 
-def conclude(tracker: Tracker, start: int, standing: Kind, settings: Settings) -> Verdict:
+def conclude(tracker: Tracker, start: int, additive: bool, settings: Settings) -> Verdict:
     """The final type: the standing one, unless another now leads it by the revision margin."""
+    standing: Kind = "AO" if additive else "IO"
     best = _best_by_kind(tracker.beam, start)
     if "LS" in best and len(best) > 1 and abs(_tau(tracker, start, best["LS"])) < _CLEAR_SHIFT:
         del best["LS"]
@@ -55,6 +57,16 @@ def conclude(tracker: Tracker, start: int, standing: Kind, settings: Settings) -
     return _verdict(
         tracker, start, best[standing] if holds and kind in ("AO", "IO") else chosen, settings
     )
+
+
+def is_plain(tracker: Tracker, start: int, settings: Settings) -> bool:
+    """Whether an outlier just classified is too slight for later readings to change anything."""
+    first = tracker.beam[0]
+    if abs(_tau(tracker, start, first)) >= _SLIGHT or first.effects[start] not in ("AO", "IO"):
+        return False
+    shift = _best_by_kind(tracker.beam, start).get("LS")
+    lasting = shift is not None and shift.cost < first.cost + settings.revision_margin / 2
+    return not lasting and not tracker.model.period
 
 
 def _best_by_kind(beam: list[Hypothesis], start: int) -> dict[Kind, Hypothesis]:
