@@ -39,19 +39,37 @@ class Block:
         return Block(lines, columns, sorted(set(self.short).intersection(lines)))
 
 
-def read_blocks(text: Text, layout: Layout, empty: Seen) -> Iterator[Block]:
-    """Blocks that are as wide as the header. `empty` counts the empty rows between them."""
+@dataclass
+class LeftOut:
+    """The rows below the header that gave no readings."""
+
+    header: Row
+    empty: Seen = field(default_factory=Seen)
+    headers: Seen = field(default_factory=Seen)
+    remarks: Seen = field(default_factory=Seen)
+
+    def add(self, line: int, row: Row) -> None:
+        if not any(row):
+            self.empty.add(1, line)
+        elif row == self.header[: len(row)]:
+            self.headers.add(1, line)
+        else:
+            self.remarks.add(1, line, ", ".join(filter(None, row)))
+
+
+def read_blocks(text: Text, layout: Layout, left_out: LeftOut) -> Iterator[Block]:
+    """Blocks that are as wide as the header."""
     width = len(layout.names)
-    last = layout.first_line - 1
+    fewest = 2 if layout.kinds[0] is Kind.TIME else 1  # a time alone is a line that was cut off
     for lines, rows in text.rows(min(4096, max(64, _CELLS // width))):
-        if lines[0] < layout.first_line or not all(map(any, rows)):
-            # A table of one column writes a missing reading as "".
-            keep = [
-                line >= layout.first_line and (any(row) or len(row) == width == 1)
-                for line, row in zip(lines, rows, strict=True)
-            ]
-            blank = [n for n, kept in zip(lines, keep, strict=True) if not kept and n > last]
-            empty.add(len(blank), blank[0] if blank else 0)
+        if lines[0] < layout.first_line or not all(map(any, rows)) or min(map(len, rows)) < fewest:
+            keep = []
+            for line, row in zip(lines, rows, strict=True):
+                # A table of one column writes a missing reading as "".
+                is_data = (any(row) and len(row) >= fewest) or len(row) == width == 1
+                keep.append(is_data and line >= layout.first_line)
+                if not is_data and line >= layout.first_line:
+                    left_out.add(line, row)
             lines, rows = list(compress(lines, keep)), list(compress(rows, keep))
         if rows:
             yield _transposed(lines, rows, layout)
@@ -72,7 +90,8 @@ def _transposed(lines: Sequence[int], rows: list[Row], layout: Layout) -> Block:
 def _refuse_extra_cells(line: int, row: Row, layout: Layout) -> None:
     width = len(layout.names)
     extra = [column for column in range(width, len(row)) if row[column].strip()]
-    if extra and any(kind_of(cell) in (Kind.NUMBER, Kind.TIME) for cell in row[:width]):
+    telling = Kind.TIME if Kind.TIME in layout.kinds else Kind.NUMBER
+    if extra and telling in map(kind_of, row[:width]):
         raise DataError(
             f"{layout.file}, line {line}, column {extra[0] + 1}: {quoted(row[extra[0]])} lies "
             f"beyond the table's {width} columns; look for a separator that is not in quotes, "

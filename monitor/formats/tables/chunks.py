@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.formats.tables.blocks import Block, read_blocks, untimed_data
+from monitor.formats.tables.blocks import Block, LeftOut, read_blocks, untimed_data
 from monitor.formats.tables.dates import Flags, Ints
 from monitor.formats.tables.notations import SECOND, TIME_OF_DAY
-from monitor.formats.tables.notes import Seen
 from monitor.formats.tables.numbers import to_floats
 from monitor.formats.tables.plan import Plan
 from monitor.formats.tables.survey import without_sentinels
@@ -66,7 +65,7 @@ class ChunkReader:
 
     def _batches(self) -> Iterator[_Rows]:
         plan, time, trial = self._plan, self._plan.time, self._plan.survey.times
-        for block in read_blocks(plan.text, plan.layout, Seen()):
+        for block in read_blocks(plan.text, plan.layout, LeftOut(plan.layout.header)):
             # A log that has grown since the survey is read as far as it was checked.
             data = np.asarray(block.lines) <= plan.survey.last_line
             if time and trial:

@@ -28,7 +28,8 @@ _MONTHS = (  # in English, German, French, Spanish, Italian, Portuguese and Dutc
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _CLOCK = (
-    r"(?P<hour>00?)(?:[:.](?P<minute>00?)(?:[:.](?P<second>00?)(?:[.,:](?P<fraction>0+))?)?)?"
+    r"(?P<hour>00?)(?:(?P<colon>[:.])(?P<minute>00?)"
+    r"(?:(?P=colon)(?P<second>00?)(?:[.,:](?P<fraction>0+))?)?)?"
     r"(?:\s?(?P<half>[ap])\.? ?m\.?)?"
 )
 _PACKED_CLOCK = r"[t_ -]?(?P<hour>00)(?P<minute>00)?(?P<second>00)?(?:[.,](?P<fraction>0+))?"

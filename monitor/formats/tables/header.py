@@ -13,6 +13,7 @@ from monitor.formats.tables.text import Row, Text
 TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "stamp", "ts", "epoch", "utc"}
 TIME_WORDS |= {"unix", "unixtime", "datum", "zeit", "uhrzeit", "zeitstempel", "fecha", "hora"}
 TIME_WORDS |= {"heure", "horodatage", "tijd", "ora"}
+_LONGEST_TOP = 300
 _UNIT = re.compile(
     r"[\[(].*[\])]|\S{0,4}[°%/³²]\S{0,4}|[-cfk]|units?|deg ?[cfk]?|[ymdhs :./-]{5,}"
     r"|[mk]?(bar[ag]?|pa|v|a|w|wh|g|m|s|l|hz)|hpa|cm|psi[ag]?|rpm|pp[mb]|[gl]pm|ntu|min|sec|utc",
@@ -74,8 +75,10 @@ def find_layout(text: Text, notes: Notes) -> Layout:
     if text.first_line == 0:  # the names came from a schema
         start, header = 1, rows[0]
     else:
-        start = _first_data_row(rows, kinds)
+        start = _first_data_row(sample, kinds)
         header = _choose_header(rows[:start], kinds)
+    while start > 1 and rows[start - 1] is not header and _is_all_missing(rows[start - 1]):
+        start -= 1
     if start == len(rows):
         raise DataError(f"{file} has no data rows: its last line is {quoted(', '.join(rows[-1]))}")
     _note_top(sample[:start], header, kinds, file, notes)
@@ -86,9 +89,13 @@ def find_layout(text: Text, notes: Notes) -> Layout:
         width -= 1
     kinds = _column_kinds([list(row) for row in zip(*(c[:100] for c in columns), strict=True)])
     first_line = sample[start][0] if start else text.first_line
-    if width == 1 and header is rows[start - 1]:
-        first_line = sample[start - 1][0] + 1  # so that a first reading may be missing
+    if width == 1 and start:
+        first_line = sample[start - 1][0] + 1  # so that a first reading may be written as ""
     return Layout(file, _names(header, width), header, kinds[:width], first_line, columns[:width])
+
+
+def _is_all_missing(row: Row) -> bool:
+    return all(kind_of(cell) is Kind.ABSENT and len(cell) != 1 for cell in row)
 
 
 def _column_kinds(rows: list[Row]) -> list[Kind]:
@@ -100,25 +107,33 @@ def _column_kinds(rows: list[Row]) -> list[Kind]:
     return kinds
 
 
-def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
-    """The first row that has a time where the rows below have times, and likewise numbers."""
-    numeric = [column for column, kind in enumerate(kinds) if kind is Kind.NUMBER]
-    timed = [column for column, kind in enumerate(kinds) if kind is Kind.TIME][:1]
-    if not numeric and not timed:
+def _first_data_row(sample: list[tuple[int, Row]], kinds: list[Kind]) -> int:
+    """The first row that is like the rows below, unless the header is still to come."""
+    top = [row for _, row in sample[:_LONGEST_TOP]]
+    data = [index for index, row in enumerate(top) if _is_like_data(row, kinds)]
+    if not data:
         return 1
-    below_header = False
-    for index, row in enumerate(rows):
-        found = [*map(kind_of, row), *[Kind.ABSENT] * len(kinds)]
-        values = [found[column] for column in numeric]
-        if timed:
-            fits = found[timed[0]] is Kind.TIME and (below_header or Kind.NUMBER in values)
-        else:
-            fits = values[0] is not Kind.TEXT and values.count(Kind.TEXT) <= len(values) / 2
-            fits &= Kind.NUMBER in values or (below_header and Kind.TEXT not in found)
-        if fits and not (index + 1 < len(rows) and _names_time(rows[index + 1], kinds)):
-            return index
-        below_header = _names_time(row, kinds) or (not timed and _fills(row, kinds))
-    return min(1, len(rows))
+    header = _choose_header(top[: data[0]], kinds)
+    # Details of the export, such as "2026-01-01,60", can look like a few rows of data.
+    for before, index in enumerate(data[1:6], 1):
+        between = top[data[before - 1] + 1 : index]
+        later = _choose_header(between, kinds) if len(kinds) > 1 else []
+        set_apart = sample[index][0] - sample[data[before - 1]][0] > len(between) + 1
+        if later and later != header and 2 * before < len(data):
+            words = len({cell for cell in later if kind_of(cell) is Kind.TEXT}) == len(later)
+            if words and (set_apart or not header or _names_time(later, kinds)):
+                return index
+    return data[0]
+
+
+def _is_like_data(row: Row, kinds: list[Kind]) -> bool:
+    found = [*map(kind_of, row), *[Kind.ABSENT] * len(kinds)]
+    if Kind.TIME in kinds:
+        return found[kinds.index(Kind.TIME)] is Kind.TIME
+    values = [found[column] for column, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    if Kind.NUMBER not in values or row == ["", "0"]:  # the latter is how pandas heads a Series
+        return False
+    return values[0] is not Kind.TEXT and 2 * values.count(Kind.TEXT) <= len(values)
 
 
 def _names_time(row: Row, kinds: list[Kind]) -> bool:
@@ -151,6 +166,7 @@ def _choose_header(above: list[Row], kinds: list[Kind]) -> Row:
     if above and above[0][0] == "TOA5":  # Campbell loggers: station, names, units, processing
         return above[1] if len(above) > 1 else []
     candidates = [row for row in reversed(above[-12:]) if _fills(row, kinds)]
+    candidates.sort(key=_is_all_missing)
     return max(candidates, key=merit, default=[])
 
 

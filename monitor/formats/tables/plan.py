@@ -9,7 +9,8 @@ from monitor.formats.tables.header import Layout, find_layout
 from monitor.formats.tables.notes import Notes, quoted
 from monitor.formats.tables.options import TableOptions
 from monitor.formats.tables.profile import decimal_mark
-from monitor.formats.tables.roles import Roles, assign_roles, count_clashes
+from monitor.formats.tables.roles import Roles, assign_roles
+from monitor.formats.tables.series_columns import count_clashes
 from monitor.formats.tables.source import Source
 from monitor.formats.tables.survey import Survey, Trial, survey_table
 from monitor.formats.tables.text import Text
@@ -34,7 +35,7 @@ def make_plan(path: str | Path, options: TableOptions) -> Plan:
     notes = Notes()
     text = as_text(Source(path), options, notes)
     layout = find_layout(text, notes)
-    time = find_time(layout, options)
+    time = find_time(layout, options, notes)
     survey = survey_table(text, layout, time, options.missing, notes)
     roles = assign_roles(layout, time, survey, options, notes)
     proven = {mark for p in survey.profiles if p.is_numeric for mark in p.proofs()}

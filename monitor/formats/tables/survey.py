@@ -3,12 +3,13 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
 from monitor.errors import DataError
 from monitor.formats.clock import EARLIEST, LATEST
-from monitor.formats.tables.blocks import Block, is_remark, read_blocks, untimed_data
+from monitor.formats.tables.blocks import Block, LeftOut, is_remark, read_blocks, untimed_data
 from monitor.formats.tables.dates import ORDERS, Flags, Ints
 from monitor.formats.tables.header import Layout
 from monitor.formats.tables.notations import DAY, SECOND, TIME_OF_DAY, Notation
@@ -17,6 +18,8 @@ from monitor.formats.tables.profile import Profile
 from monitor.formats.tables.text import Text
 from monitor.formats.tables.time_column import TimeColumn
 from monitor.formats.tables.timeline import to_utc
+
+_BREAK = 4.3  # usual steps; not a whole number, at which months of unequal length would decide
 
 
 @dataclass
@@ -69,7 +72,7 @@ class Trial:
                 seen.add(len(rows), int(lines[rows[0]]))
         lengths = np.abs(steps[steps != 0])
         if len(lengths):
-            self.breaks += int(np.sum(lengths > 4.0 * np.median(lengths)))
+            self.breaks += int(np.sum(lengths > _BREAK * np.median(lengths)))
             self.travel += float(lengths.sum(dtype=np.float64))
         self.checksum = zlib.crc32(micros.tobytes(), self.checksum)
         self.last = int(micros[-1])
@@ -96,13 +99,11 @@ def survey_table(
 ) -> Survey:
     survey = Survey([Profile() for _ in layout.names], None, 0, 0)
     trials = [Trial(notation) for notation in time.notations] if time else []
-    empty, short, remarks, headers = Seen(), Seen(), Seen(), Seen()
-    for block in read_blocks(text, layout, empty):
+    left_out, short = LeftOut(layout.header), Seen()
+    for block in read_blocks(text, layout, left_out):
         data = _try_times(block, layout, time, trials) if time else untimed_data(block, layout)
         for index in np.flatnonzero(~data).tolist():
-            row = block.row(index)
-            seen = headers if row == layout.header[: len(row)] else remarks if any(row) else empty
-            seen.add(1, block.lines[index], ", ".join(filter(None, row)))
+            left_out.add(block.lines[index], block.row(index))
         if not data.any():
             continue
         block = block.only(data)
@@ -119,8 +120,8 @@ def survey_table(
         )
     if time:
         survey.times = _choose(trials, layout, time)
-    _note_rows(layout.file, notes, empty, short, remarks, headers)
-    if not time and empty and empty.line < survey.last_line:
+    _note_rows(layout.file, notes, left_out, short)
+    if not time and (empty := left_out.empty) and empty.line < survey.last_line:
         notes.warnings.append(
             f"{layout.file}, line {empty.line}: an empty row is not counted as a sample; "
             "write NaN for a missing reading"
@@ -151,8 +152,8 @@ def _choose(trials: list[Trial], layout: Layout, time: TimeColumn) -> Trial:
     trials = [trial for trial in trials if trial.last is not None] or trials[:1]
     example = next(filter(None, time.cells(layout.sample)), "")
     if trials[0].notation.name in ORDERS:
-        fewest = min(trial.breaks for trial in trials)
-        trials = _customary([trial for trial in trials if trial.breaks == fewest], example)
+        flaws = [trial.breaks + trial.disordered.count for trial in trials]
+        trials = _customary(list(compress(trials, np.equal(flaws, min(flaws)))), example)
     if len({trial.checksum for trial in trials}) > 1:
         options = " or ".join(f"--time-format {trial.notation.name}" for trial in trials)
         raise DataError(
@@ -174,14 +175,11 @@ def _customary(trials: list[Trial], example: str) -> list[Trial]:
     return list(by_name.values())
 
 
-def _note_rows(
-    file: str, notes: Notes, empty: Seen, short: Seen, remarks: Seen, headers: Seen
-) -> None:
-    if empty:
-        notes.skipped.append((empty.lines, "empty"))
-    if headers:
-        notes.skipped.append((headers.lines, "the header again"))
-    if remarks:
+def _note_rows(file: str, notes: Notes, left_out: LeftOut, short: Seen) -> None:
+    for seen, why in ((left_out.empty, "empty"), (left_out.headers, "the header again")):
+        if seen:
+            notes.skipped.append((seen.lines, why))
+    if remarks := left_out.remarks:
         notes.warnings.append(
             f"{file}, {remarks.lines}: skipped, as no row of readings: {quoted(remarks.text)}"
         )

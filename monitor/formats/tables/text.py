@@ -146,7 +146,7 @@ def _is_one_column(name: str, lines: list[str], data: list[str], decimal: str | 
         return False
     if above or len(pairs) < len(numbers):
         return True
-    firsts = [pair[0].strip() for pair in pairs]
+    firsts = [line.partition(",")[0].strip() for line in lines]
     rising = all(map(str.isdecimal, firsts)) and firsts == sorted(set(firsts), key=float)
     if decimal or rising or any(len(pair) > 2 for pair in pairs):
         return False

@@ -1,0 +1,116 @@
+"""Whether a table is long, and which of its columns name the series."""
+
+import re
+from itertools import pairwise
+
+from monitor.formats.tables.cells import Kind, key_of
+from monitor.formats.tables.header import Layout
+from monitor.formats.tables.notes import Notes
+from monitor.formats.tables.profile import MOST_DISTINCT
+from monitor.formats.tables.survey import Survey
+from monitor.formats.tables.time_column import TimeColumn
+from monitor.formats.tables.time_guess import is_counter
+
+VALUE_NAMES = {"value", "values", "val", "reading", "wert", "messwert", "valeur", "valor"}
+
+_SURE = re.compile(
+    r"(series|tag|sensor|metric|point|channel|variable|item|signal|parameter|measurement|field"
+    r"|node|entity|unique)(name|id|path|key)?"
+)
+_LIKELY = re.compile(
+    r"(tags)?(device|asset|machine|station|site|plant|location|host|line|meter|equipment|logger)"
+    r"(name|id|no|number)?|name|key"
+)
+_NUMBERED = re.compile(r".*id|series|tag|sensor|channel|station")
+
+
+def guess_series(
+    layout: Layout,
+    time: TimeColumn | None,
+    survey: Survey,
+    free: list[int],
+    values: list[int],
+    notes: Notes,
+) -> list[int]:
+    """The columns that tell the series of a long table apart; none for a wide table."""
+    keys, profiles = [key_of(name) for name in layout.names], survey.profiles
+    repeats = bool(survey.times and (survey.times.repeated or survey.times.disordered))
+    labels = [c for c in free if _holds_labels(layout, survey, c, repeats)]
+    varying = [c for c in labels if len(profiles[c].distinct) > 1]
+    numeric = values or [c for c in free if profiles[c].is_numeric and c not in labels]
+    generic = any(keys[c] in VALUE_NAMES for c in numeric)  # a name that says nothing by itself
+
+    def is_named(key: str) -> bool:
+        likely = _LIKELY.fullmatch(key) and (repeats or generic)
+        return bool(_SURE.fullmatch(key) or likely or (key == "id" and repeats))
+
+    series = _without_aliases(layout, survey, [c for c in varying if is_named(keys[c])])
+    others = [c for c in varying if c not in series]
+    if time and repeats:
+        series = _separating(layout, time, survey, series, others)
+    if not series and generic:
+        series = [c for c in labels if _SURE.fullmatch(keys[c])][:1]
+    if (
+        not series
+        and len(numeric) == 1
+        and (turns := [c for c in others if _takes_turns(layout, c)])
+    ):
+        notes.warnings.append(
+            f"{layout.file}: read as one series; if {layout.listed(turns[:1])} names several, "
+            "give it with --series"
+        )
+    return sorted(series)
+
+
+def _holds_labels(layout: Layout, survey: Survey, column: int, repeats: bool) -> bool:
+    """Text on nearly every row; or, where times repeat, whole numbers under a name such as id."""
+    profile, key = survey.profiles[column], key_of(layout.names[column])
+    if 10 * profile.blank.count >= survey.rows or layout.kinds[column] is Kind.TIME:
+        return False
+    if not profile.is_numeric:
+        return bool(profile.text)
+    whole = all(form.marks == ".," and not form.doubtful for form in profile.forms)
+    few = key != "id" or 2 * len(profile.distinct) <= min(survey.rows, MOST_DISTINCT)
+    named = _NUMBERED.fullmatch(key) and (
+        _SURE.fullmatch(key) or _LIKELY.fullmatch(key) or key == "id"
+    )
+    return bool(repeats and whole and few and named) and not is_counter(layout, column)
+
+
+def _without_aliases(layout: Layout, survey: Survey, series: list[int]) -> list[int]:
+    """Drop columns that only say the same again, as a tag's number does beside its name."""
+    kept: list[int] = []
+    for column in sorted(series, key=lambda c: survey.profiles[c].is_numeric):
+        cells, count = layout.sample[column], len(survey.profiles[column].distinct)
+        if not any(
+            count == len(survey.profiles[other].distinct) == len(set(cells))
+            and count == len(set(zip(cells, layout.sample[other], strict=True)))
+            for other in kept
+        ):
+            kept.append(column)
+    return kept
+
+
+def _separating(
+    layout: Layout, time: TimeColumn, survey: Survey, series: list[int], others: list[int]
+) -> list[int]:
+    """With those other columns, of whatever name, that explain why times occur again."""
+    for column in others:
+        clashes = count_clashes(layout, time, series)
+        common = 10 * clashes > len(layout.sample[0])
+        if common and count_clashes(layout, time, [*series, column]) < 0.7 * clashes:
+            series = [*series, column]
+    restarts = survey.times.disordered.count if survey.times else 0  # one series after the other
+    return series or [c for c in others if len(survey.profiles[c].distinct) == restarts + 1][:1]
+
+
+def _takes_turns(layout: Layout, column: int) -> bool:
+    cells = layout.sample[column]
+    changes = sum(one != other for one, other in pairwise(cells))
+    return 2 * len(set(cells)) <= len(cells) < 2 * changes
+
+
+def count_clashes(layout: Layout, time: TimeColumn, series: list[int]) -> int:
+    """How many of the first rows repeat both the time and the series of an earlier one."""
+    keys = list(zip(*(layout.sample[column] for column in (*time.columns, *series)), strict=True))
+    return len(keys) - len(set(keys))

@@ -1,0 +1,67 @@
+"""Things that look like a header, a time or a series, and are not."""
+
+import pytest
+
+from monitor.errors import DataError
+from monitor.stream.readings import time_label
+
+TEN = "2026-01-01T10:00:00Z"
+
+
+def rows(template):
+    """Twelve rows. {n} counts from 0, {v} wanders, and {t} is a time that rises by the minute."""
+    return "".join(
+        template.format(n=n, v=n * 7 % 5, t=f"2026-01-01 10:{n:02}", s=1_767_261_600 + 60 * n)
+        + "\n"
+        for n in range(12)
+    )
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "names", "first"),
+    [
+        ("Site,North\nt,x\n", "{n},{v}", ["x"], 0),
+        ("left,right\nC,bar\n", "{v},{v}", ["left", "right"], 1),
+        ("time,101,102\n", "{t},{v},{v}", ["101", "102"], TEN),
+        (",0\n", "{n},{v}", ["0"], 0),
+        ("Logger,Serial\n7,12345\n\nt,x\n", "{n},{v}", ["x"], 0),
+        ("Start,Interval\n2026-01-01 09:00,60\ntime,x\n", "{t},{v}", ["x"], TEN),
+        ("2026-01-02,\nwhen,x\n", "{t},{v}", ["x"], TEN),
+        ("Boiler\n\ntemp\n(C)\n", "{v}.5", ["temp"], 1),
+        ("", "{t},Bad,{v}", ["column3"], TEN),
+        ("", "{s},{v}", ["column2"], TEN),
+        ("created_at,x\n", "{s},{v}", ["x"], TEN),
+        ("T,P\n", "{n}0.5,{v}", ["T", "P"], 1),
+        ("level,flow\n", "{n},{v}", ["level", "flow"], 1),
+        ("time,run time,ts\n", "{t},{n},{v}", ["run time", "ts"], TEN),
+        ("Installed,Date,Timestamp,x\n", "2020-05-05,2026-01-01,{t},{v}", ["x"], TEN),
+        ("Local time,UTC time,x\n", "2026-01-01 11:{n:02},{t},{v}", ["x"], TEN),
+        ("Time (Europe/Berlin),x\n", "2026-01-01 11:{n:02},{v}", ["x"], TEN),
+        ("date,Runtime,hr\n", "20{n:02}-01-01,0{v}:30,{v}", ["hr"], "2000-01-01T00:00:00Z"),
+        ("time,name,x\n", "{t},operator {n},{v}", ["x"], TEN),
+    ],
+)
+def test_all_rows_are_read_as_meant(table, top, row, names, first):
+    opened = table(top + rows(row))
+    found = [(s.name, len(s.values), time_label(s.times[0], s.dated)) for s in opened.load()]
+    assert found == [(name, 12, first) for name in names]
+    assert opened.notes.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("content", "option"),
+    [
+        ("Time (CET),x\n" + rows("{t},{v}"), "--timezone"),
+        ("time,tz,x\n" + rows("{t},EST,{v}"), "--timezone"),
+        ("time,Messpunkt,x\n" + rows("{t},FIC{v},{v}"), "--series"),
+        ("time,x,y\n" + rows("{t},{v},off").replace("off", "5", 3), "--value"),
+    ],
+)
+def test_a_doubt_is_spoken(table, content, option):
+    (warning,) = table(content).notes.warnings
+    assert option in warning
+
+
+def test_times_that_a_spreadsheet_cut_to_minutes_and_seconds(table):
+    with pytest.raises(DataError, match=r"'10:30\.0' is no time"):
+        table("time,x\n" + rows("1{v}:30.0,{v}"))
