@@ -38,7 +38,7 @@ class MuirheadVerdict:
     statistic: float  # Q(a) of (4.3); W of (3.3) for a = ∞
     threshold: float  # d of (4.4)
     probability_ao: float  # the posterior probability
-    probability_correct: float  # P(C) for the type chosen, at this γ and λ = |T|
+    probability_correct: float  # P(C) for the type chosen, at this γ and its estimated size
     adequacy: float  # min(S_I, S_II): large where neither type alone fits
     adequacy_p_value: float
 
@@ -79,6 +79,7 @@ def muirhead(
             threshold(gamma**2, rule, prior_ao, loss_ratio, 1.0, a),
         )
         kind: Literal["AO", "IO"] = "AO" if q > d else "IO"
+        size = (surprise - gamma * rebound) / (1 + gamma**2) if kind == "AO" else surprise
         misfit = min(rebound**2, rebound**2 - statistic(surprise, rebound, gamma))  # (3.1), (3.2)
         return MuirheadVerdict(
             t=time,
@@ -89,7 +90,7 @@ def muirhead(
             statistic=q,
             threshold=d,
             probability_ao=float(expit((q - threshold(gamma**2, "B", prior_ao, a=a)) / 2)),
-            probability_correct=probability_correct(gamma, surprise, rule=rule, a=a)[kind == "IO"],
+            probability_correct=probability_correct(gamma, size, rule=rule, a=a)[kind == "IO"],
             adequacy=misfit,
             adequacy_p_value=_two_sided(math.sqrt(max(misfit, 0.0)), freedom),
         )

@@ -1,0 +1,111 @@
+"""`monitor fit`: a model and its outliers for each series of a file."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+import typer
+
+from monitor.cli.fit_options import FitOptions, fits_models, numbers, option
+from monitor.cli.table_options import reads_table
+from monitor.errors import UsageError
+from monitor.formats.tables import Table
+from monitor.outliers.muirhead import probability_correct
+
+_output, _typing = partial(option, "Output"), partial(option, "AO or IO? (Muirhead)")
+
+
+def _print_probability_correct(text: str | None) -> None:
+    figures = numbers(text, float, "--p-correct")
+    if figures is None:
+        return
+    if len(figures) not in (2, 3):
+        raise UsageError("--p-correct takes GAMMA,SIZE or GAMMA,SIZE,A")
+    gamma, size, a = (*figures, float("inf"))[:3]
+    for rule in ("L", "B"):
+        ao, io = probability_correct(gamma, size, rule=rule, a=a)
+        typer.echo(f"rule {rule}: an AO gets the right type with chance {ao:.3f}, an IO {io:.3f}")
+    raise typer.Exit
+
+
+@fits_models
+@reads_table
+def fit(
+    table: Table,
+    options: FitOptions,
+    json: Annotated[bool, _output("--json", help="Print one JSON line a series.")] = False,
+    every: Annotated[bool, _output("--all", help="List all outliers, however many.")] = False,
+    sensitivity: Annotated[
+        str | None, _output(metavar="C,C,...", help="Also search at these critical values.")
+    ] = None,
+    out: Annotated[
+        Path | None, _output(help="Write a model file for `replay` and the service.")
+    ] = None,
+    report: Annotated[Path | None, _output(help="Write an HTML report.")] = None,
+    adjusted: Annotated[
+        Path | None, _output(help="Write the adjusted series and residuals as CSV.")
+    ] = None,
+    effects: Annotated[Path | None, _output(help="Write each effect's path as CSV.")] = None,
+    muirhead: Annotated[
+        Literal["L", "B"] | None, _typing(help="Test and type each outlier by this rule.")
+    ] = None,
+    at: Annotated[
+        str | None, _typing(metavar="WHEN", help="Examine only this reading: a date or a number.")
+    ] = None,
+    prior_variance: Annotated[
+        float | None, _typing(help="Of an outlier's size, over sigma squared. Else infinite.")
+    ] = None,
+    prior_ao: Annotated[
+        float | None, _typing(help="The prior probability of an AO. Else 0.5.")
+    ] = None,
+    loss_ratio: Annotated[
+        float | None, _typing(help="The cost of missing an AO over that of missing an IO. Else 1.")
+    ] = None,
+    p_correct: Annotated[
+        str | None,
+        _typing(
+            metavar="GAMMA,SIZE",
+            callback=_print_probability_correct,
+            is_eager=True,
+            help="Print the chance of the right type for an outlier of SIZE sigma, and exit.",
+        ),
+    ] = None,
+) -> None:
+    """Fit an ARIMA model to each series of a file, and find and type its outliers."""
+    from monitor.cli import batch, fit_files, fit_json, fit_text
+    from monitor.cli.fit_analysis import Extras, analyse, cautions
+    from monitor.cli.fit_series import tasks
+
+    if sensitivity and options.method != "chen-liu":
+        raise UsageError(f"--sensitivity does not apply to --method {options.method}")
+    given = {"rule": muirhead, "a": prior_variance, "prior_ao": prior_ao, "loss_ratio": loss_ratio}
+    rule = {name: value for name, value in given.items() if value is not None}
+    extras = Extras(numbers(sensitivity, float, "--sensitivity") or (), rule, at)
+
+    todo, kept = tasks(table, options), []
+    failures: dict[str, str] = {}
+    for analysis in batch.run_all(partial(analyse, extras=extras), todo, failures):
+        if json:
+            sys.stdout.buffer.write(msgspec.json.encode(fit_json.record(analysis)) + b"\n")
+            sys.stdout.flush()
+        else:
+            typer.echo("\n".join(fit_text.lines(analysis, every)) + "\n")
+        for caution in cautions(analysis.fit):
+            batch.warn(f"warning: {analysis.series.name}: {caution}")
+        if out or report or adjusted or effects:
+            kept.append(analysis)
+
+    if kept and out:
+        fit_files.write_model_file(out, kept)
+    if kept and adjusted:
+        fit_files.write_adjusted(adjusted, kept)
+    if kept and effects:
+        fit_files.write_effects(effects, kept)
+    if kept and report:
+        from monitor.views.report import FittedSeries, fit_report
+
+        fitted = [FittedSeries(a.series.name, a.series.times, table.dated, a.fit) for a in kept]
+        batch.write_text(report, fit_report(table.name, fitted, failures))
+    batch.finish(failures, len(todo))

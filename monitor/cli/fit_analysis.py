@@ -1,0 +1,58 @@
+"""All that `monitor fit` works out about one series."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from monitor.cli.fit_series import Task, fit_series, reading_at
+from monitor.formats.tables import SeriesData
+from monitor.outliers.chen_liu import sensitivity
+from monitor.outliers.diagnostics import Diagnostics, diagnose
+from monitor.outliers.lee_choi import LeeChoiStep
+from monitor.outliers.mixed_outlier import MuirheadVerdict, muirhead
+from monitor.outliers.result import OutlierFit
+
+
+@dataclass(frozen=True)
+class Extras:
+    """Analyses asked for beyond the fit. `muirhead` holds keywords of the function of that name."""
+
+    critical_values: tuple[float, ...]
+    muirhead: dict[str, Any]
+    at: str | None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    series: SeriesData
+    method: str
+    fit: OutlierFit
+    diagnostics: Diagnostics
+    steps: tuple[LeeChoiStep, ...]
+    verdicts: list[MuirheadVerdict]
+    sensitivity: list[OutlierFit]
+
+
+def analyse(task: Task, extras: Extras) -> Analysis:
+    fit, steps = fit_series(task)
+    t = None if extras.at is None else reading_at(extras.at, task)
+    return Analysis(
+        series=task.series,
+        method=task.options.method,
+        fit=fit,
+        diagnostics=diagnose(fit),
+        steps=steps,
+        verdicts=muirhead(fit, t, **extras.muirhead) if t or extras.muirhead else [],
+        sensitivity=sensitivity(fit, extras.critical_values),
+    )
+
+
+def cautions(fit: OutlierFit) -> list[str]:
+    found = []
+    if not fit.converged:
+        found.append("the estimates did not converge; treat them as rough, or try another --order")
+    if fit.saturated:
+        found.append(
+            "more readings look like outliers than a fit may hold, so only the largest are given; "
+            "try --log, a higher -C or another model"
+        )
+    return found

@@ -1,0 +1,82 @@
+"""`monitor forecast`: outlier-adjusted forecasts with intervals."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+import typer
+
+from monitor.cli.fit_options import FitOptions, fits_models, option
+from monitor.cli.table_options import reads_table
+from monitor.formats.tables import Table
+
+_forecast, _output = partial(option, "The forecast"), partial(option, "Output")
+
+
+@fits_models
+@reads_table
+def forecast(
+    table: Table,
+    options: FitOptions,
+    steps: Annotated[int, _forecast(min=1, max=10_000, help="Readings to forecast.")] = 12,
+    level: Annotated[
+        float, _forecast(help="The chance that a reading lies within its interval.")
+    ] = 0.95,
+    origin_type: Annotated[
+        Literal["AO", "IO", "LS", "TC"],
+        _forecast(case_sensitive=False, help="The type of an outlier at the last reading."),
+    ] = "AO",
+    origin_critical_value: Annotated[
+        float, _forecast(help="The lower critical value for the last few readings.")
+    ] = 2.5,
+    hold_out: Annotated[
+        int,
+        _forecast(
+            min=0,
+            metavar="N",
+            show_default=False,
+            help="Also fit without the last N readings, and compare one-step forecasts of them "
+            "with and without adjustment.",
+        ),
+    ] = 0,
+    json: Annotated[bool, _output("--json", help="Print one JSON line a series.")] = False,
+    report: Annotated[Path | None, _output(help="Write an HTML report.")] = None,
+) -> None:
+    """Forecast each series of a file, with its outliers adjusted for."""
+    from monitor.cli import batch, forecast_text
+    from monitor.cli.fit_analysis import cautions
+    from monitor.cli.fit_series import tasks
+    from monitor.cli.forecast_series import Horizon, look_ahead
+
+    horizon = Horizon(steps, level, origin_type, origin_critical_value, hold_out)
+    todo, kept = tasks(table, options), []
+    failures: dict[str, str] = {}
+    for outlook in batch.run_all(partial(look_ahead, horizon=horizon), todo, failures):
+        if json:
+            sys.stdout.buffer.write(msgspec.json.encode(forecast_text.record(outlook)) + b"\n")
+            sys.stdout.flush()
+        else:
+            typer.echo("\n".join(forecast_text.lines(outlook)) + "\n")
+        for caution in cautions(outlook.fit):
+            batch.warn(f"warning: {outlook.series.name}: {caution}")
+        if report:
+            kept.append(outlook)
+
+    if kept and report:
+        from monitor.views.report import FittedSeries, ForecastSeries, forecast_report
+
+        charts = [
+            ForecastSeries(
+                FittedSeries(each.series.name, each.series.times, table.dated, each.fit),
+                each.times,
+                each.forecast.mean,
+                each.forecast.lower,
+                each.forecast.upper,
+                level,
+            )
+            for each in kept
+        ]
+        batch.write_text(report, forecast_report(table.name, charts, failures))
+    batch.finish(failures, len(todo))
