@@ -10,12 +10,13 @@ from msgspec.structs import replace
 
 from monitor.cli.event_text import print_event
 from monitor.formats.messages import encode_reading
-from monitor.service import plant
+from monitor.service import logs, plant
+from monitor.service.config import Config, ServiceSettings
+from monitor.service.daemon import operate
+from monitor.service.http import HttpSettings
+from monitor.service.memory import MemoryTransport
 from monitor.stream.events import Event
 from monitor.stream.readings import label_time
-
-# This plant has far more faults than a real one, and so settings to match.
-DEFAULTS = {"alarm_budget": "1/100", "incident_gap": 10, "stuck_after": 8}
 
 
 def demo(
@@ -24,21 +25,7 @@ def demo(
     ] = "127.0.0.1:9464",
 ) -> None:
     """Watch a simulated plant with known faults, with no broker, until Ctrl-C."""
-    from monitor.service import logs
-    from monitor.service.config import Config, ServiceSettings
-    from monitor.service.daemon import operate
-    from monitor.service.http import HttpSettings
-    from monitor.service.memory import MemoryTransport
-
-    config = Config(
-        http=HttpSettings(listen),
-        service=ServiceSettings(fit_workers=1),
-        defaults=DEFAULTS,
-        series=[
-            {"match": sensor.name, "valid_min": sensor.span[0], "valid_max": sensor.span[1]}
-            for sensor in plant.SENSORS
-        ],
-    )
+    config = configuration(listen)
     transport = MemoryTransport()
 
     def start(url: str) -> None:
@@ -53,11 +40,21 @@ def demo(
     operate(config, lambda *_: transport, on_start=start, on_events=_print_verdicts)
 
 
+def configuration(listen: str) -> Config:
+    """This plant has far more faults than a real one, and so settings to match."""
+    return Config(
+        http=HttpSettings(listen),
+        service=ServiceSettings(fit_workers=1),
+        defaults={"alarm_budget": "1/100", "incident_gap": 10, "stuck_after": 8},
+        series=[
+            {"match": sensor.name, "valid_min": sensor.span[0], "valid_max": sensor.span[1]}
+            for sensor in plant.SENSORS
+        ],
+    )
+
+
 def _run_plant(publish: Callable[[bytes], None]) -> None:
-    """The quiet start lies in the past and goes through at once; the rest follows the clock."""
-    start = int(time.time()) + 1 - plant.QUIET_START * plant.INTERVAL
-    for readings, fault in plant.simulate(start):
-        time.sleep(max(0.0, readings[0].time - time.time()))
+    for readings, fault in plant.live():
         if fault:
             story = f"(simulating: at {fault.series}, {fault.story})"
             typer.secho(f"\n{_clock(fault.time)}  {story}", dim=True)

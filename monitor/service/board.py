@@ -7,6 +7,8 @@ from heapq import nsmallest
 from itertools import islice
 from typing import get_args
 
+from msgspec.structs import asdict
+
 from monitor.service.telemetry import Telemetry
 from monitor.stream.series import SeriesMonitor
 from monitor.stream.status import Health, Status
@@ -48,21 +50,24 @@ class Board:
         matching = [status for status in statuses if search in status.series.casefold()]
         events = standing(list(telemetry.recent_events))
         healths = Counter(status.health for status in statuses)
+        now = time.time()
+        worst = nsmallest(limit, matching, key=lambda status: _worst_first(status, now))
         return {
             "schema": 1,
-            "now": time.time(),
+            "now": now,
             "problem": telemetry.unhealthy or telemetry.unready,
             "readings": telemetry.readings,
             "refusals": sum(list(telemetry.refusals.values())),
             "lag": sum(list(telemetry.lag.values())),
             "health": {health: healths[health] for health in get_args(Health)},
+            "silent": sum(_is_silent(status, now) for status in statuses),
             "warnings": {
                 "measurement_error": sum(status.measurement_errors for status in statuses),
                 "process_shock": sum(status.process_shocks for status in statuses),
                 "undetermined": sum(status.undetermined for status in statuses),
             },
             "matching": len(matching),
-            "series": nsmallest(limit, matching, key=_worst_first),
+            "series": [_described(status, now) for status in worst],
             "events": [event for event in reversed(events) if search in event.series.casefold()],
         }
 
@@ -80,12 +85,23 @@ class Board:
         events = standing(list(self._telemetry.recent_events))
         return {
             "schema": 1,
-            "status": monitor.status(),
+            "status": _described(monitor.status(), time.time()),
             "points": {field: column.tolist() for field, column in trace.columns().items()},
             "events": [event for event in reversed(events) if event.series == name],
         }
 
 
-def _worst_first(status: Status) -> tuple[int, bool, str]:
+def _is_silent(status: Status, now: float) -> bool:
+    """The test of the SensorSilent alert rule."""
+    if not (status.dated and status.interval and status.last_time):
+        return False
+    return now - status.last_time > max(10 * status.interval, 300)
+
+
+def _described(status: Status, now: float) -> dict[str, object]:
+    return asdict(status) | {"silent": _is_silent(status, now)}
+
+
+def _worst_first(status: Status, now: float) -> tuple[bool, int, bool, str]:
     warnings = status.measurement_errors + status.process_shocks + status.undetermined
-    return -warnings, status.health != "poorly_modelled", status.series
+    return not _is_silent(status, now), -warnings, status.health != "poorly_modelled", status.series

@@ -22,8 +22,8 @@ from monitor.stream.status import Health, Status
 
 TYPES_BY_CAUSE = {
     "measurement_error": ("AO", "STUCK", "RANGE", "NO_DATA", "QUALITY"),
-    "process_shock": ("IO", "LS", "TC", "RAMP", "VARIANCE"),
-    "undetermined": ("AO", "IO"),
+    "process_shock": ("IO", "LS", "TC", "RAMP"),
+    "undetermined": ("AO", "IO", "VARIANCE"),
 }
 IRREGULARITIES = ("duplicate", "late", "future", "missing", "invalid")
 SERIES_GAUGES = {  # by the field of Status

@@ -1,5 +1,6 @@
 """A small simulated plant whose faults are known, for the demo."""
 
+import time as clock
 from collections.abc import Iterator
 from itertools import count
 from random import Random
@@ -55,6 +56,9 @@ class Fault(NamedTuple):
     story: str
 
 
+Tick = tuple[list[Reading], Fault | None]
+
+
 class _Channel:
     def __init__(self, sensor: Sensor, random: Random) -> None:
         self._sensor = sensor
@@ -90,9 +94,9 @@ class _Channel:
         return Reading(sensor.name, time, value, good=fault != "QUALITY")
 
 
-def simulate(start: float, seed: int = 1) -> Iterator[tuple[list[Reading], Fault | None]]:
+def simulate(start: float) -> Iterator[Tick]:
     """For ever: a reading of each sensor, and the fault that begins with them, if any."""
-    random = Random(seed)
+    random = Random(1)
     channels = {sensor.name: _Channel(sensor, random) for sensor in SENSORS}
     for tick in count():
         time = round((start + tick * INTERVAL) * 1e3) / 1e3
@@ -104,4 +108,11 @@ def simulate(start: float, seed: int = 1) -> Iterator[tuple[list[Reading], Fault
             channel.read(time, fault.type if fault and fault.series == name else None)
             for name, channel in channels.items()
         ]
+        yield readings, fault
+
+
+def live() -> Iterator[Tick]:
+    """The quiet start lies in the past and comes at once; the rest follows the wall clock."""
+    for readings, fault in simulate(int(clock.time()) + 1 - QUIET_START * INTERVAL):
+        clock.sleep(max(0.0, readings[0].time - clock.time()))
         yield readings, fault

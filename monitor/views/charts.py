@@ -28,9 +28,10 @@ def thin(
         return dict(columns)
     context = CONTEXT if len(major) * len(CONTEXT) <= budget else np.arange(-1, 2)
     around = (np.searchsorted(times, major)[:, None] + context).ravel()
-    ends = [0, len(times) - 1]
+    last = len(times) - 1
+    ends = np.array([0, last])
     rows = [ends, _extremes(values, budget // 2), around, np.searchsorted(times, minor)]
-    kept = np.unique(np.concatenate(rows).clip(*ends))
+    kept = np.unique(np.concatenate(rows).clip(0, last))
     return {name: column[kept] for name, column in columns.items()}
 
 

@@ -23,7 +23,7 @@ class Undelivered(Exception):
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
     """A followed redirect would drop the body and hand the token to another host."""
 
-    def redirect_request(self, *_: object) -> None:  # type: ignore[override]
+    def redirect_request(self, *_: object) -> None:
         return None
 
 
@@ -58,7 +58,7 @@ class Endpoint:
             error.close()
             passing = error.code >= 500 or error.code in (408, 429)
             raise Undelivered(f"HTTP {error.code}", worth_retrying=passing) from None
-        except (OSError, HTTPException) as error:
+        except (OSError, HTTPException, ValueError) as error:
             cause = error.reason if isinstance(error, urllib.error.URLError) else error
             raise Undelivered(type(cause).__name__) from None
 

@@ -27,9 +27,9 @@ function band(name, x, { lower, upper }, fillcolor) {
   return { name, ...outline, mode: "none", fill: "toself", fillcolor, hoverinfo: "skip" };
 }
 
-// A refused reading may be far off the scale, so its mark sits on the line just before it.
+// Other events sit on the line: a refused reading may be far off the scale.
 function height(event, { time, value }) {
-  if (event.value !== null && !["RANGE", "NO_DATA", "QUALITY"].includes(event.type)) return event.value;
+  if (event.value !== null && [null, "AO", "IO", "LS", "TC"].includes(event.type)) return event.value;
   const at = seconds(event.time);
   return value.findLast((y, row) => y !== null && time[row] <= at) ?? value.find((y) => y !== null);
 }
@@ -42,13 +42,13 @@ function markers(events, points, cause, minor) {
     x: chosen.map((event) => position(event.time)),
     y: chosen.map((event) => height(event, points)),
     customdata: chosen.map((event) => event.value ?? "no value"),
-    text: chosen.map((event) => TYPES[event.type] ?? "No verdict yet"),
+    text: chosen.map(kind),
     hovertemplate: "%{text}<br>%{x}<br>%{customdata}<extra></extra>",
     mode: "markers",
     cliponaxis: false,
     marker: minor
       ? { symbol: `${symbol}-open`, size: 6, color: colour(cause) }
-      : { symbol, size: 12, color: colour(cause), line: { width: 1.5, color: colour("card") } },
+      : { symbol, size: symbol === "triangle-up" ? 15 : 12, color: colour(cause), line: { width: 1.5, color: colour("card") } },
   };
 }
 
@@ -68,8 +68,8 @@ function traces({ points, forecast, events, dated }) {
   all.push(line("Reading", x, points.value, { color: colour("ink") }), loneReadings(x, points.value));
   if (forecast) {
     const ahead = positions(forecast.time, dated);
-    all.push(band(forecast.interval, ahead, forecast, `${colour("adjusted")}30`), {
-      ...line("Forecast", ahead, forecast.mean, { color: colour("adjusted"), width: 2, dash: "dot" }),
+    all.push(band(forecast.interval, ahead, forecast, `${colour("forecast")}30`), {
+      ...line("Forecast", ahead, forecast.mean, { color: colour("forecast"), width: 2, dash: "dot" }),
       mode: ahead.length > 1 ? "lines" : "markers",
     });
   }

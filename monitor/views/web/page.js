@@ -18,6 +18,11 @@ const TYPES = {
   QUALITY: "Bad quality flag",
 };
 
+// Where the cause is unclear, the choice between AO and IO is a guess.
+function kind({ type, cause }) {
+  return cause === "undetermined" && [null, "AO", "IO"].includes(type) ? "Odd reading" : TYPES[type];
+}
+
 const byId = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en");
 
@@ -40,13 +45,15 @@ const isoTime = (seconds) => new Date(Math.round(seconds * 1000)).toISOString();
 // An event's time is an RFC 3339 string or a sample number.
 const seconds = (label) => (typeof label === "string" ? Date.parse(label) / 1000 : label);
 
-function when(label) {
+function when(label, interval = 0) {
   if (typeof label === "number") return `Sample ${label}`;
+  if (interval >= 86400 && /T00:00:00[.0]*Z/.test(label)) return label.slice(0, 10);
   return label.replace("T", " ").replace(/(\.\d{3})\d*/, "$1").replace(/(\.000)?Z$/, "");
 }
 
 // Replaces a list's items, leaving alone those that look the same, and the focus where it was.
 function showItems(list, items) {
+  if (list.pressed) return;
   items.forEach((item, index) => {
     const old = list.children[index];
     if (!old) return list.append(item);
@@ -56,6 +63,12 @@ function showItems(list, items) {
     if (focused) item.querySelector("button")?.focus({ preventScroll: true });
   });
   while (list.children.length > items.length) list.lastChild.remove();
+}
+
+// An item that is replaced between press and release would lose its click.
+for (const list of [byId("series"), byId("events")]) {
+  list.onpointerdown = () => (list.pressed = true);
+  list.onpointerup = list.onpointerleave = () => (list.pressed = false);
 }
 
 function showTiles(tiles) {
@@ -73,16 +86,24 @@ const causeTiles = (counts) => [
   { label: "Undetermined", note: "it could be either", cause: "undetermined" },
 ].map((tile) => ({ ...tile, value: counts[tile.cause] }));
 
-function seriesItem({ name, value, state, attention, progress, counts }, selected, select) {
+function seriesItem({ name, value, state, attention, progress, counts }, selected) {
   const marks = Object.keys(CAUSES).filter((cause) => counts[cause]).map((cause) =>
     element("span", { className: `mark ${cause}`, title: CAUSES[cause].name }, count(counts[cause])));
   const button = element("button", { onclick: () => select(name), ariaCurrent: name === selected },
     element("b", {}, name),
     element("span", {}, value),
-    element("small", { className: attention ? "attention" : "" },
-      state, progress !== undefined && element("progress", { value: progress })),
+    element("small", {},
+      element("span", { className: attention ? "attention" : "" }, state),
+      progress !== undefined && element("progress", { value: progress })),
     element("span", {}, ...marks));
   return element("li", {}, button);
+}
+
+function showSeries(listed, matching, selected) {
+  showItems(byId("series"), listed.map((series) => seriesItem(series, selected)));
+  byId("series-note").textContent =
+    matching > listed.length ? `Showing the worst ${listed.length} of ${count(matching)}.`
+    : !matching && byId("search").value ? "No series matches." : "";
 }
 
 function showFacts(name, facts) {
@@ -91,19 +112,21 @@ function showFacts(name, facts) {
   showItems(byId("facts"), Object.entries(facts).filter(([, text]) => text).map(fact));
 }
 
-function eventItem(event, onclick) {
+function eventItem(event, onclick, interval) {
   const sure = event.confidence && event.cause !== "undetermined"
-    ? ` · ${Math.min(99, Math.round(100 * event.confidence))}% sure` : "";
-  return element("li", {},
+    && ` · ${Math.min(99, Math.round(100 * event.confidence))}% sure`;
+  const strength = event.severity
+    ? [element("span", { className: event.severity }, event.severity), sure]
+    : [`${Math.abs(event.tau).toFixed(1)} standard errors`];
+  return element("li", { className: event.severity === "info" ? "minor" : "" },
     element("div", {},
       element("span", { className: `mark ${event.cause}` },
         event.stage === "detected" && !event.type ? "Being judged" : CAUSES[event.cause].plain),
-      element("small", {}, TYPES[event.type])),
+      element("small", {}, kind(event))),
     element("button", { onclick }, event.message),
     element("div", {},
-      element("time", {}, when(event.time)),
-      element("small", {}, element("span", { className: event.severity ?? "" }, event.severity),
-        event.severity ? sure : sure.slice(3))));
+      element("time", {}, when(event.time, interval)),
+      element("small", {}, ...strength)));
 }
 
 // The selected series lives in the address, so that a link can point to it.

@@ -10,12 +10,7 @@ const current = () => report.series.find(({ name }) => name === selectedName()) 
 function showList() {
   const search = byId("search").value.toLowerCase();
   const matching = report.series.filter(({ name }) => name.toLowerCase().includes(search));
-  const selected = current()?.name;
-  const items = matching.slice(0, LISTED_SERIES).map((series) => seriesItem(series, selected, select));
-  showItems(byId("series"), items);
-  byId("series-note").textContent =
-    matching.length > items.length ? `The ${items.length} worst of ${count(matching.length)}. Search for the rest.`
-    : matching.length ? "" : "No series matches.";
+  showSeries(matching.slice(0, LISTED_SERIES), matching.length, current()?.name);
 }
 
 function zoomTo({ points, dated, interval }, event) {
@@ -35,21 +30,22 @@ function zoomTo({ points, dated, interval }, event) {
 }
 
 function showVerdicts(series, events, limit) {
-  const items = events.slice(0, limit).map((event) => eventItem(event, () => zoomTo(series, event)));
+  const items = events.slice(0, limit)
+    .map((event) => eventItem(event, () => zoomTo(series, event), series.interval));
   byId("events").replaceChildren(...items);
   const more = element("button", { onclick: () => showVerdicts(series, events, 4 * limit) },
     `Show more (${count(events.length - items.length)} left)`);
   byId("events-note").replaceChildren(events.length > limit ? more : events.length ? "" : "Nothing to report.");
 }
 
-function showForecasts({ forecast, dated, sigma }) {
+function showForecasts({ forecast, dated, interval, sigma }) {
   byId("forecasts").hidden = !forecast;
   if (!forecast) return;
   const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   byId("forecasts").querySelector("table").replaceChildren(
     row("th", ["Time", "Forecast", `${forecast.interval}, from`, "to"]),
     ...forecast.time.map((time, step) => row("td", [
-      when(dated ? isoTime(time) : time),
+      when(dated ? isoTime(time) : time, interval),
       ...[forecast.mean, forecast.lower, forecast.upper].map((column) => measure(column[step], sigma)),
     ])));
 }

@@ -20,14 +20,8 @@ function age(seconds) {
   return `${Math.round(seconds / size)} ${unit}`;
 }
 
-// The same test as the SensorSilent alert rule.
-function silence({ dated, last_time, interval }, now) {
-  const silent = dated && interval && now - last_time > Math.max(10 * interval, 300);
-  return silent ? `Silent for ${age(now - last_time)}` : null;
-}
-
 function summary(status, now) {
-  const silent = silence(status, now);
+  const silent = status.silent ? `Silent for ${age(now - status.last_time)}` : null;
   return {
     name: status.series,
     value: measure(status.value, status.sigma),
@@ -49,18 +43,16 @@ function showState(text, problem) {
 function showOverview(overview, selected) {
   const { health, series, matching, now, problem } = overview;
   const total = health.healthy + health.warming_up + health.poorly_modelled;
-  const unwell = ["warming_up", "poorly_modelled"].filter((state) => health[state])
-    .map((state) => `${count(health[state])} ${HEALTH[state].toLowerCase()}`).join(", ");
+  const unwell = Object.entries({
+    silent: overview.silent, "warming up": health.warming_up, "poorly modelled": health.poorly_modelled,
+  }).filter(([, number]) => number).map(([state, number]) => `${count(number)} ${state}`).join(", ");
   showState(problem ? `Not watching: ${problem}` : `Live · ${when(isoTime(Math.floor(now)))} UTC`, problem);
   showTiles([
     ...causeTiles(overview.warnings),
     { label: "Series", value: total, note: unwell || (total ? "all healthy" : "none yet") },
     { label: "Readings", value: overview.readings, note: `${count(overview.lag)} waiting, ${count(overview.refusals)} refused` },
   ]);
-  showItems(byId("series"), series.map((status) => seriesItem(summary(status, now), selected, select)));
-  byId("series-note").textContent =
-    matching > series.length ? `The ${series.length} worst of ${count(matching)}. Search for the rest.`
-    : matching || !total ? "" : "No series matches.";
+  showSeries(series.map((status) => summary(status, now)), matching, selected);
 }
 
 function showDetail(detail, name) {
@@ -78,7 +70,7 @@ function showDetail(detail, name) {
     "Last reading": measure(value, sigma),
     "Normal range": lower !== null && `${measure(lower, sigma)} to ${measure(upper, sigma)}`,
     [dated ? "Last seen (UTC)" : "Last seen"]: last_time !== null && when(dated ? isoTime(last_time) : last_time),
-    State: HEALTH[health] + (health === "warming_up" ? `, ${Math.floor(100 * status.warm_up)}%` : ""),
+    "Model state": HEALTH[health] + (health === "warming_up" ? `, ${Math.floor(100 * status.warm_up)}%` : ""),
     Model: status.model,
   });
   byId("chart-note").textContent = points.time.length ? "" : "The chart starts with the next reading.";

@@ -1,0 +1,92 @@
+import gzip
+
+import pytest
+
+from monitor.errors import UsageError
+from monitor.service.board import CHARTS_PAST_THE_CAP
+from monitor.service.http import HttpSettings, serve
+from monitor.service.notify import Notifier, NotifySettings
+from tests.service.served import Served
+from tests.waiting import get
+
+
+@pytest.fixture
+def served():
+    with Served(max_series=2) as running:
+        yield running
+
+
+def test_the_probes_say_why_they_fail(served):
+    def probes():
+        answers = [get(served.url + path) for path in ("/healthz", "/readyz")]
+        return [(answer.status, answer.text.strip()) for answer in answers]
+
+    assert probes() == [(200, "ok"), (200, "ok")]
+    served.telemetry.unready = "restoring"
+    assert probes() == [(200, "ok"), (503, "restoring")]
+    served.telemetry.last_loop = 0
+    assert probes()[0][0] == 503
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "status"),
+    [
+        ("HEAD", "/healthz", 200),
+        ("GET", "/nothing", 404),
+        ("GET", "/api/series?name=nothing", 404),
+        ("GET", "/api/status?limit=-1", 400),
+        ("POST", "/api/status", 501),
+    ],
+)
+def test_other_requests(served, method, path, status):
+    assert get(served.url + path, method=method).status == status
+
+
+def test_large_answers_are_compressed_for_those_who_ask(served):
+    packed = get(served.url + "/", headers={"Accept-Encoding": "gzip"})
+    assert gzip.decompress(packed.body) == get(served.url + "/").body
+
+
+@pytest.mark.parametrize("listen", ["9464", ":9464", "localhost", "localhost:http", "a:65536"])
+def test_an_address_needs_a_host_and_a_port(listen):
+    with pytest.raises(UsageError, match="HOST:PORT"):
+        HttpSettings(listen)
+
+
+def test_a_port_in_use_is_named(served):
+    listen = "{}:{}".format(*served.server.address)
+    with pytest.raises(UsageError, match=f"cannot listen on {listen}: .*in use"):
+        serve(HttpSettings(listen), served.telemetry, Notifier(NotifySettings()))
+
+
+def test_the_overview_puts_the_worst_first_and_gives_each_events_last_word(served):
+    for name in ("calm", "faulty", "silent"):
+        served.add(name)
+    served.feed("calm", 400)
+    served.spike_and_step("faulty")
+    served.feed("silent", 150)
+    overview = served.json("/api/status")
+    assert [each["series"] for each in overview["series"]] == ["silent", "faulty", "calm"]
+    assert overview["series"][0]["warm_up"] == 0.5
+    assert overview["health"] == {"warming_up": 1, "healthy": 2, "poorly_modelled": 0}
+    assert overview["warnings"] == {"measurement_error": 1, "process_shock": 1, "undetermined": 0}
+    assert [event["type"] for event in overview["events"]] == ["LS", "AO"]
+    found = served.json("/api/status", search="L", limit=1)
+    assert (found["matching"], len(found["series"]), found["silent"]) == (3, 1, 1)
+    assert served.json("/api/status", search="calm")["events"] == []
+
+
+def test_series_past_the_cap_are_charted_once_viewed_and_only_so_many(served):
+    names = [f"tag {number}" for number in range(50)]
+    for number, name in enumerate(names):
+        served.add(name, charted=number < 2)
+    first = served.feed("tag 0", 1)
+    served.feed("tag 49", 1)
+    assert served.json("/api/series", name="tag 0")["points"]["value"] == [first]
+    assert served.json("/api/series", name="tag 49")["points"]["value"] == []
+    last = served.feed("tag 49", 1)
+    assert served.json("/api/series", name="tag 49")["points"]["value"] == [last]
+    for name in names:
+        served.json("/api/series", name=name)
+    traced = [each for each in served.telemetry.series.values() if each.trace is not None]
+    assert len(traced) == 2 + CHARTS_PAST_THE_CAP

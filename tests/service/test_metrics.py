@@ -1,0 +1,90 @@
+import re
+from pathlib import Path
+from typing import get_args
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from monitor.service.metrics import TYPES_BY_CAUSE
+from monitor.stream.events import EventType
+from tests.service.served import Served
+from tests.waiting import get
+
+AWKWARD = 'a "quoted" \\ name\nwith °C'
+
+
+@pytest.fixture
+def served():
+    with Served(max_series=2) as running:
+        yield running
+
+
+def scrape(served):
+    """Each sample's value by its name, without the prefix, and its labels' values."""
+    families = text_string_to_metric_families(get(f"{served.url}/metrics").text)
+    return {
+        (sample.name.removeprefix("monitor_"), *sample.labels.values()): sample.value
+        for family in families
+        for sample in family.samples
+    }
+
+
+def test_a_series_shows_its_value_band_noise_and_events(served):
+    served.add(AWKWARD)
+    served.spike_and_step(AWKWARD)
+    value = served.feed(AWKWARD, 1, offset=-15)
+    metrics = scrape(served)
+    own = {key[0].removeprefix("series_"): v for key, v in metrics.items() if key[1:] == (AWKWARD,)}
+    assert own["value"] == value
+    assert own["band_lower"] < own["expected"] == pytest.approx(35, abs=4)
+    assert own["band_upper"] - own["band_lower"] == pytest.approx(2 * 2.5, rel=0.25)
+    assert own["sigma"] == pytest.approx(1, rel=0.2)
+    assert own["last_seen_timestamp_seconds"] == served.start + 401 * 60
+    assert own["interval_seconds"] == 60
+    assert metrics["series_health", "healthy", AWKWARD] == 1
+    for cause, kind in [("measurement_error", "AO"), ("process_shock", "LS")]:
+        assert metrics["series_warnings", cause, AWKWARD] == 1
+        assert sum(metrics["events_total", cause, s, kind] for s in ("warning", "critical")) == 1
+
+
+def test_only_so_many_series_are_labelled_and_those_that_leave_disappear(served):
+    def labelled():
+        return {key[1] for key in scrape(served) if key[0] == "series_value"}
+
+    for name in "abc":
+        served.add(name)
+        served.feed(name, 1)
+    assert labelled() == {"a", "b"}
+    assert scrape(served)["unlabelled_series",] == 1
+    assert scrape(served)["watched_series", "warming_up"] == 3
+    del served.telemetry.series["a"]
+    assert labelled() == {"b", "c"}
+    assert not any("a" in key for key in scrape(served))
+
+
+def test_sample_numbers_are_not_passed_off_as_times(served):
+    served.add("a")
+    served.telemetry.series["a"].observe(7, 1.0, dated=False)
+    assert ("series_last_seen_timestamp_seconds", "a") not in scrape(served)
+
+
+def test_counters_start_at_zero(served):
+    metrics = scrape(served)
+    assert {kind for kinds in TYPES_BY_CAUSE.values() for kind in kinds} == set(get_args(EventType))
+    assert metrics["events_total", "process_shock", "critical", "LS"] == 0
+    assert metrics["irregular_readings_total", "late"] == metrics["commits_total", "failed"] == 0
+
+
+def test_histograms_are_cumulative(served):
+    for seconds in (0.004, 0.3, 0.5, 100):
+        served.telemetry.latency.add(seconds)
+    metrics = scrape(served)
+    bounds = ("0.005", "0.25", "0.5", "60.0", "+Inf")
+    assert [metrics["latency_seconds_bucket", bound] for bound in bounds] == [1, 1, 3, 3, 4]
+    assert metrics["latency_seconds_sum",] == pytest.approx(100.804)
+
+
+def test_the_manual_lists_exactly_these_metrics(served):
+    manual = (Path(__file__).parents[2] / "docs/metrics.md").read_text()
+    exported = re.findall(r"# TYPE (monitor_(?!process_)\w+)", get(f"{served.url}/metrics").text)
+    assert set(re.findall(r"^\| `(monitor_\w+)`", manual, re.MULTILINE)) == set(exported)

@@ -1,0 +1,74 @@
+"""The status page in Chromium."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser import MARKUP, chromium, drawn, visit
+from tests.service.served import Served
+from tests.waiting import until
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+def test_the_page_of_three_series(browser):
+    with Served() as served, visit(browser, served.url) as page:
+        expect(page.locator("#name")).to_have_text("No series yet")
+        served.add(MARKUP, charted=True)
+        served.spike_and_step(MARKUP)
+        served.add("feed.flow", charted=True)
+        served.feed("feed.flow", 400)
+        served.start += 250 * 60
+        served.add("new.sensor", charted=True)
+        served.feed("new.sensor", 150)
+
+        expect(page.locator("#series b")).to_have_text([MARKUP, "feed.flow", "new.sensor"])
+        expect(page.locator("#events .mark")).to_have_text(["Process moved", "Instrument lied"])
+        page.get_by_role("button", name="new.sensor").click()
+        expect(page.locator("#facts")).to_contain_text("Warming up, 50%")
+        latest = served.feed("new.sensor", 1)
+        until(lambda: drawn(page)["Reading"]["y"][-1] == latest)
+        page.locator("#only-selected").check()
+        expect(page.locator("#events li")).to_have_count(0)
+        page.locator("#only-selected").uncheck()
+
+        page.locator("#events button").first.click()
+        expect(page.locator("#name")).to_have_text(MARKUP)
+        chart = drawn(page)
+        assert chart["Measurement error"]["y"] == [max(chart["Reading"]["y"])]
+        assert len(chart["Process shock"]["y"]) == 1
+        assert "Normal range" in chart
+
+
+def test_the_page_of_a_thousand_series(browser):
+    with Served() as served:
+        for name in ("unit7.valve", "calm", "unit9.dead"):
+            served.add(name, charted=True)
+        served.spike_and_step("unit7.valve")
+        served.feed("calm", 400)
+        served.feed("unit9.dead", 310)
+        for number in range(997):
+            served.clone("calm", f"site/area-{number // 50}/TT-{number:04}.PV")
+        with visit(browser, served.url) as page:
+            expect(page.locator("#tiles")).to_contain_text("1,0001 silent")
+            expect(page.locator("#series li").first).to_contain_text("Silent for 9")
+            page.locator("#search").fill("tt-0996")
+            expect(page.locator("#series li")).to_have_count(1)
+            page.locator("#series button").click()
+            expect(page.locator("#name")).to_have_text("site/area-19/TT-0996.PV")
+            page.locator("#search").fill("")
+            expect(page.locator("#series-note")).to_contain_text("worst 100 of 1,000")
+            page.locator("#series button").nth(1).click()
+            expect(page.locator("#name")).to_have_text("unit7.valve")
+
+
+def test_the_page_says_when_it_cannot_be_trusted(browser):
+    page = browser.new_page()  # not `visit`: the failed request is a console error
+    with Served() as served:
+        served.telemetry.unready = "no broker answers"
+        page.goto(served.url)
+        expect(page.locator("#state")).to_contain_text("no broker answers")
+    expect(page.locator("#state")).to_contain_text("out of date")
