@@ -25,6 +25,7 @@ from monitor.service.telemetry import Telemetry
 from monitor.service.transport import Transport, TransportError
 from monitor.service.workers import Workers
 from monitor.stream.events import Event
+from monitor.stream.fitting import preload
 
 STOP_WITHIN_SECONDS = 20
 RECONNECT_SECONDS = 1.0
@@ -53,6 +54,7 @@ def operate(
         stack.callback(workers.close)
         say(logging.INFO, f"Status page and metrics at {server.url}", url=server.url)
         on_start(server.url)
+        threading.Thread(target=preload, daemon=True).start()  # while the group is joined
 
         def announce(events: Sequence[Event]) -> None:
             notifier.send(events)

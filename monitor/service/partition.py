@@ -195,7 +195,10 @@ class Partition:
             return False
         del self.fits[name]
         fit = future.result()
-        self.telemetry.fits[monitor.accept(fit.result)] += 1
+        try:
+            self.telemetry.fits[monitor.accept(fit.result)] += 1
+        except Exception as error:
+            self._start_again(name, error)
         self.telemetry.fit_time.add(fit.seconds)
         self.work += fit.seconds
         if fit.result.error and not self.telemetry.quiet:

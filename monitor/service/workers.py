@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from monitor.service.logs import report
 from monitor.service.telemetry import Telemetry
-from monitor.stream.fitting import FitRequest, FitResult, preload, run_fit
+from monitor.stream.fitting import FitRequest, FitResult, run_fit
 
 HUNG_AFTER_SECONDS = 600
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -103,7 +103,6 @@ def _end_with_parent() -> None:
 
 def _work(pipe: Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    preload()
     try:
         while True:
             request = pipe.recv()

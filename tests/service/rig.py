@@ -8,9 +8,8 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import closing, contextmanager
 from pathlib import Path
-from urllib.error import HTTPError
-from urllib.request import ProxyHandler, build_opener
 
 import confluent_kafka as confluent
 from kafka import TopicPartition
@@ -19,19 +18,23 @@ from kafka.admin import OffsetSpec
 from monitor.formats.events import decode_event
 from monitor.formats.messages import encode_reading
 from monitor.service.config import load_config
-from tests.broker import TIED_TO_PARENT
+from tests.broker import TIED_TO_PARENT, Broker
 from tests.service.sensors import EAGER, by_series
+from tests.waiting import get, until
 
 MONITOR = [sys.executable, "-m", "monitor"]
 
 
-def wait_until(condition, seconds=180):
-    """The first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"not within {seconds} s"
-        time.sleep(0.05)
-    return value
+def running():
+    """The parent of each live process, by process id."""
+    with subprocess.Popen(["ps", "-A", "-o", "pid=,ppid=,stat="], stdout=subprocess.PIPE) as ps:
+        rows = [line.split() for line in ps.stdout]
+    alive = (row for row in rows if not row[2].startswith(b"Z") and int(row[0]) != ps.pid)
+    return {int(pid): int(parent) for pid, parent, _ in alive}
+
+
+def children(pid):
+    return {child for child, parent in running().items() if parent == pid}
 
 
 def toml(value):
@@ -55,25 +58,21 @@ class Instance:
         records = [json.loads(line) for line in whole if line.startswith("{")]
         return [record for record in records if text in record["message"]]
 
-    def wait_for(self, condition):
+    def wait_for(self, condition, seconds=180):
         def met():
             ended = self.process.poll() is not None
             value = condition()
             assert value or not ended, f"the service ended:\n{self.log.read_text()}"
             return value
 
-        return wait_until(met)
+        return until(met, seconds)
 
     def wait_for_log(self, text, count=1):
         return self.wait_for(lambda: self.lines(text)[count - 1 :])[0]
 
     def get(self, path):
-        url = self.wait_for_log("Status page")["url"] + path
-        try:
-            with build_opener(ProxyHandler({})).open(url, timeout=60) as response:
-                return response.status, response.read().decode()
-        except HTTPError as error:
-            return error.code, error.read().decode()
+        answer = get(self.wait_for_log("Status page")["url"] + path)
+        return answer.status, answer.text
 
     def wait_ready(self):
         self.wait_for(lambda: self.get("/readyz")[0] == 200)
@@ -82,12 +81,6 @@ class Instance:
     def metric(self, name):
         lines = self.get("/metrics")[1].splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
-
-    def workers(self):
-        """The process ids of its fit workers."""
-        listing = subprocess.run(["ps", "-A", "-o", "pid=,ppid="], capture_output=True, text=True)
-        pairs = [map(int, line.split()) for line in listing.stdout.splitlines()]
-        return [pid for pid, parent in pairs if parent == self.process.pid]
 
     def signal(self, number):
         self.process.send_signal(number)
@@ -141,8 +134,8 @@ class Rig:
         self.instances.append(Instance(self.path, log, options, env))
         return self.instances[-1]
 
-    def command(self, name, *arguments, env=None):
-        command = [*MONITOR, name, *arguments, "-c", self.path]
+    def command(self, name, *arguments, env=None, config=True):
+        command = [*MONITOR, name, *arguments, *(["-c", self.path] if config else [])]
         return subprocess.run(command, capture_output=True, text=True, timeout=300, env=env)
 
     def producer(self, **options):
@@ -180,8 +173,11 @@ class Rig:
 
     def wait_caught_up(self, seconds=180):
         """Until an ordinary lag tool shows no lag."""
-        ends = self.ends(self.input)
-        wait_until(lambda: self.committed() == ends or time.sleep(0.2), seconds)
+        ends, deadline = self.ends(self.input), time.monotonic() + seconds
+        while self.committed() != ends:
+            assert time.monotonic() < deadline, f"still behind after {seconds} s"
+            assert any(each.process.poll() is None for each in self.instances), "all have ended"
+            time.sleep(0.1)
 
     def read(self, topic, isolation="read_committed"):
         """Every message that the topic holds now."""
@@ -197,7 +193,7 @@ class Rig:
                 messages.extend(each for each in batch if not each.error())
             return all(p.offset >= ends[p.partition] for p in consumer.position(places))
 
-        wait_until(finished)
+        until(finished)
         consumer.close()
         return messages
 
@@ -207,3 +203,10 @@ class Rig:
     def close(self):
         for instance in self.instances:
             instance.kill()
+
+
+@contextmanager
+def own_broker(partitions):
+    """A rig on a broker that nothing else uses."""
+    with Broker() as broker, closing(Rig(broker, broker.folder, partitions)) as rig:
+        yield rig

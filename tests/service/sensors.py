@@ -16,7 +16,8 @@ def simulate(series, length, seed=0, faults=0.02, refits=True):
     noise = random.normal(size=(series, length))
     values = lfilter([1], [1, -0.8], noise)
     if refits:
-        values[:, length // 3 :] = lfilter([1], [1, 0.7], noise)[:, length // 3 :]
+        flipped = (np.arange(length) + 400) // 800 % 2 == 1
+        values[:, flipped] = lfilter([1], [1, 0.7], noise)[:, flipped]
     values += 9 * (random.random(values.shape) < faults)
     values += np.cumsum(9 * (random.random(values.shape) < faults / 10), axis=1)
     names = [f"unit{number}.temp" for number in range(series)]

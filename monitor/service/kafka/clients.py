@@ -110,7 +110,7 @@ class Clients:
                 if not made:
                     raise UsageError(f"[kafka.client]: {describe(error)}") from None
                 made[0].close()
-                cause = describe(errors[-1] if errors else error)
+                cause = describe(errors[0] if errors else error)
                 servers = ", ".join(self.settings.servers)
                 raise TransportError(f"cannot connect to Kafka at {servers}: {cause}") from None
 
@@ -166,7 +166,7 @@ def _connection_errors() -> Iterator[list[BaseException]]:
     errors: list[BaseException] = []
 
     def note(record: logging.LogRecord) -> bool:
-        if record.msg == "Connection failed: %s" and isinstance(record.args, tuple):
+        if record.msg.startswith("Bootstrap connection") and isinstance(record.args, tuple):
             errors.extend(each for each in record.args if isinstance(each, BaseException))
         return True
 

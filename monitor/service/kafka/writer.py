@@ -40,7 +40,14 @@ def take_over(clients: Clients, partitions: Iterable[int]) -> KafkaProducer:
     first, *others = sorted(partitions)
     with ThreadPoolExecutor(8) as threads:
         list(threads.map(lambda partition: discard(claim(partition)), others))
-    return claim(first)
+    producer = claim(first)
+    try:
+        for topic in clients.settings.topics[1:]:
+            producer.partitions_for(topic)  # or the first send would wait for it, unwatched
+    except KafkaError:
+        discard(producer)
+        raise
+    return producer
 
 
 def discard(producer: KafkaProducer) -> None:

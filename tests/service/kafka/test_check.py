@@ -1,0 +1,47 @@
+"""`monitor check` and `monitor feed`."""
+
+from tests.broker import free_port
+from tests.service.sensors import simulate
+
+
+def test_it_shows_the_readings_and_changes_nothing(rig):
+    readings = list(simulate(2, 10))
+    rig.publish(readings[:10], partition=0)
+    rig.publish(readings[10:], partition=1)
+    rig.send([(None, b"\x1b[2J")], partition=1)
+    result = rig.command("check")
+    assert result.returncode == 0
+    assert "21 messages give 20 readings of 2 series" in result.stdout
+    assert f"unit1.temp  2026-01-01T00:00:09Z  {readings[-1].value}" in result.stdout
+    assert "1 would be refused as malformed" in result.stdout
+    assert r"partition 1, offset 10: \x1b[2J" in result.stdout
+    assert "2 series, such as unit0.temp, arrive on several partitions" in result.stdout
+    assert f"{rig.state} does not exist" in result.stdout
+    assert rig.ends(rig.state) == {}
+
+
+def test_it_says_why_it_would_take_no_readings(rig):
+    rig.send([(None, b'{"time": "2026-01-01T00:00:00Z", "value": 1.5}')] * 3)
+    result = rig.command("check")
+    assert result.returncode == 1
+    assert "3 would be refused as no_series" in result.stdout
+    assert "[input]" in result.stdout
+
+
+def test_it_names_topics_that_the_service_could_not_use(rig):
+    rig.configure(kafka={"create_topics": False})
+    rig.broker.create_topic(rig.state, 1)
+    result = rig.command("check")
+    assert result.returncode == 1
+    for problem in ("alerts does not exist", "cleanup.policy=delete", "needs 2 partitions"):
+        assert problem in result.stdout
+
+
+def test_feed_names_a_broker_that_is_not_there(rig, tmp_path):
+    address = f"127.0.0.1:{free_port()}"
+    rig.configure(kafka={"bootstrap_servers": [address], "client": {"bootstrap_timeout_ms": 1000}})
+    (tmp_path / "a.csv").write_text("time,a\n2026-01-01,1\n2026-01-02,2\n")
+    result = rig.command("feed", tmp_path / "a.csv")
+    assert result.returncode == 1
+    assert result.stderr.startswith(f"error: cannot connect to Kafka at {address}")
+    assert "refused" in result.stderr.lower()

@@ -1,0 +1,104 @@
+"""The service loop, turned by hand on the in-process transport, with fits as late as we like."""
+
+from concurrent.futures import Future
+
+import msgspec
+
+from monitor.formats.messages import encode_reading
+from monitor.service.config import Config
+from monitor.service.loop import Loop
+from monitor.service.memory import MemoryTransport
+from monitor.service.telemetry import Telemetry
+from monitor.service.workers import Fit
+from monitor.stream.fitting import run_fit
+from tests.service.sensors import EAGER, by_series
+
+
+def make_config(defaults=EAGER, service=None, **tables):
+    service = {"commit_interval_seconds": 1e-9} | (service or {})
+    return msgspec.convert({"defaults": defaults, "service": service, **tables}, Config)
+
+
+_FITS = {}
+
+
+def remembered_fit(request):
+    key = msgspec.msgpack.encode(request, enc_hook=bytes)
+    if key not in _FITS:
+        _FITS[key] = run_fit(request)
+    return _FITS[key]
+
+
+class Recording(MemoryTransport):
+    """Keeps what was committed, and never waits."""
+
+    def __init__(self, batch_size):
+        super().__init__(batch_size)
+        self.alerts, self.dead_letters, self.snapshots, self.reading = [], [], 0, False
+
+    def poll(self, timeout):
+        return super().poll(0)
+
+    def read_only(self, partitions):
+        super().read_only(partitions)
+        self.reading = bool(partitions)
+
+    def commit(self, outputs):
+        super().commit(outputs)
+        self.alerts += outputs[0].alerts
+        self.dead_letters += outputs[0].dead_letters
+        self.snapshots += outputs[0].snapshot
+
+
+class Stepper:
+    def __init__(self, config=None, models=None, batch_size=50):
+        self.transport = Recording(batch_size)
+        self.announced = []
+        self.restart(config or make_config(), models)
+
+    def restart(self, config=None, models=None, **options):
+        """As after kill -9: whatever was not committed is gone."""
+        self.config = config or self.config
+        self.telemetry, self.fits = Telemetry(), []
+        self.transport.close()
+        self.loop = Loop(
+            self.transport,
+            self.config,
+            models or {},
+            self._submit,
+            self.telemetry,
+            self.announced.extend,
+            **options,
+        )
+
+    def _submit(self, request):
+        self.fits.append((request, Future()))
+        return self.fits[-1][1]
+
+    def finish_fit(self, index=0):
+        request, future = self.fits.pop(index)
+        if future.set_running_or_notify_cancel():
+            future.set_result(Fit(remembered_fit(request), 0.0))
+
+    def publish(self, readings):
+        for reading in readings:
+            self.transport.publish(encode_reading(reading))
+
+    def turn(self, times=1):
+        for _ in range(times):
+            self.loop.turn()
+
+    def drain(self):
+        """Until everything is observed and committed. Leaves no snapshot of its own."""
+        end = self.transport.end_offsets()[0]
+        for _ in range(10_000):
+            while self.fits:
+                self.finish_fit()
+            self.turn()
+            if self.transport.load(0).offset == end and self.telemetry.unready is None:
+                return self.alerts
+        raise AssertionError(f"stuck at {self.transport.load(0).checkpoint} of {end}")
+
+    @property
+    def alerts(self):
+        return by_series(self.transport.alerts)
