@@ -61,9 +61,9 @@ class _Report:
         self.line("ok" if count else "error", f"{text} of {len(sample.readings)} series")
         self._latest_readings(sample)
         for reason, refused in sample.refusals.items():
-            record, detail = refused[-1]
+            placed, detail = refused[-1]
             self.line("warning", f"{len(refused)} would be refused as {reason}: {detail}")
-            self._show(record)
+            self._show(placed)
         if sample.empty:
             text = "hold no numbers (tombstones, keep-alives or text fields)"
             self.line("warning", f"{len(sample.empty)} {text}")
@@ -88,6 +88,7 @@ class _Report:
         if len(names) > SERIES_SHOWN:
             self.line("", f"and {len(names) - SERIES_SHOWN} more")
 
-    def _show(self, record: "PlacedRecord") -> None:
+    def _show(self, placed: "PlacedRecord") -> None:
+        partition, record = placed
         start = (record.value or b"")[:200].decode(errors="backslashreplace")
-        self.line("", f"partition {record.partition}, offset {record.offset}: {start}")
+        self.line("", f"partition {partition}, offset {record.offset}: {start}")

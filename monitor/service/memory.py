@@ -2,16 +2,8 @@
 
 import threading
 import time
-from typing import NamedTuple
 
-from monitor.service.transport import Assignment, Batch, Checkpoint, Output, Stored
-
-
-class MemoryRecord(NamedTuple):
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
+from monitor.service.transport import Assignment, Batch, Checkpoint, Output, Record, Stored
 
 
 class MemoryTransport:
@@ -24,7 +16,7 @@ class MemoryTransport:
     def __init__(self, batch_size: int = 2000) -> None:
         self._batch_size = batch_size
         self._arrival = threading.Condition()
-        self._records: list[MemoryRecord] = []
+        self._records: list[Record] = []
         self._start = 0  # the offset of the first record that is kept
         self._chunks: list[bytes] = []
         self._checkpoint: Checkpoint | None = None
@@ -34,7 +26,7 @@ class MemoryTransport:
     def publish(self, value: bytes | None, key: bytes | None = None) -> None:
         with self._arrival:
             offset = self._start + len(self._records)
-            self._records.append(MemoryRecord(offset, int(time.time() * 1000), key, value))
+            self._records.append(Record(offset, int(time.time() * 1000), key, value))
             self._arrival.notify()
 
     def poll(self, timeout: float) -> Assignment | list[Batch]:
@@ -46,7 +38,7 @@ class MemoryTransport:
         self._position += len(records)
         return [Batch(0, records, self._position)] if records else []
 
-    def _unread(self) -> list[MemoryRecord]:
+    def _unread(self) -> list[Record]:
         first = self._position - self._start
         return self._records[first : first + self._batch_size] if self._reading else []
 

@@ -2,16 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from monitor.formats.messages import InputFormat, Refusal, decoder
 from monitor.service.transport import Record
 from monitor.stream.readings import Reading
 
-
-class PlacedRecord(Record, Protocol):
-    @property
-    def partition(self) -> int: ...
+PlacedRecord = tuple[int, Record]  # with its partition
 
 
 @dataclass
@@ -29,16 +25,17 @@ class Sample:
 
 def decode_sample(records: Iterable[PlacedRecord], input_format: InputFormat) -> Sample:
     decode, sample = decoder(input_format), Sample()
-    for record in records:
+    for placed in records:
+        partition, record = placed
         sample.messages += 1
         try:
             readings = decode(record.value, record.key, record.timestamp)
         except Refusal as refusal:
-            sample.refusals.setdefault(refusal.reason, []).append((record, str(refusal)))
+            sample.refusals.setdefault(refusal.reason, []).append((placed, str(refusal)))
             continue
         if not readings:
-            sample.empty.append(record)
+            sample.empty.append(placed)
         for reading in readings:
             sample.readings.setdefault(reading.series, []).append(reading)
-            sample.partitions.setdefault(reading.series, set()).add(record.partition)
+            sample.partitions.setdefault(reading.series, set()).add(partition)
     return sample

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
+import msgspec
+
 from monitor.errors import MonitorError
 from monitor.stream.events import Event
 
@@ -13,15 +15,11 @@ class TransportError(MonitorError):
     """The transport is spent. What was not committed is void, and a new connection is needed."""
 
 
-class Record(Protocol):
-    @property
-    def offset(self) -> int: ...
-    @property
-    def timestamp(self) -> int: ...
-    @property
-    def key(self) -> bytes | None: ...
-    @property
-    def value(self) -> bytes | None: ...
+class Record(msgspec.Struct, gc=False):
+    offset: int
+    timestamp: int  # milliseconds since 1970, or -1
+    key: bytes | None
+    value: bytes | None
 
 
 class Checkpoint(NamedTuple):

@@ -2,15 +2,17 @@
 
 import time
 from contextlib import closing
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from kafka import KafkaAdminClient, TopicPartition
 
 from monitor.errors import UsageError
 from monitor.service.kafka import topics
+from monitor.service.kafka.batches import fetch_whole_batches, unpack
 from monitor.service.kafka.calls import failing_as
 from monitor.service.kafka.clients import Clients
 from monitor.service.kafka.settings import KafkaSettings
+from monitor.service.transport import Record
 
 SAMPLE_MESSAGES = 200
 SAMPLE_SECONDS = 10
@@ -65,8 +67,8 @@ def _fitness(
     return findings
 
 
-def sample_input(clients: Clients) -> list[Any]:
-    """The last few records of each partition, read outside the consumer group."""
+def sample_input(clients: Clients) -> list[tuple[int, Record]]:
+    """The last few records of each partition, with its number, read outside the consumer group."""
     topic = clients.settings.input_topic
     with closing(clients.consumer()) as consumer, failing_as(f"read {topic}"):
         places = [TopicPartition(topic, n) for n in sorted(consumer.partitions_for_topic(topic))]
@@ -74,12 +76,15 @@ def sample_input(clients: Clients) -> list[Any]:
             return []
         firsts, ends = consumer.beginning_offsets(places), consumer.end_offsets(places)
         share = max(10, SAMPLE_MESSAGES // len(places))
+        fetch_whole_batches(consumer)
         consumer.assign(places)
-        for place in places:
-            consumer.seek(place, max(firsts[place], ends[place] - share))
-        records: list[Any] = []
+        starts = {place: max(firsts[place], ends[place] - share) for place in places}
+        for place, start in starts.items():
+            consumer.seek(place, start)
+        sample = []
         deadline = time.monotonic() + SAMPLE_SECONDS
         while time.monotonic() < deadline and any(consumer.position(p) < ends[p] for p in places):
-            for place, fetched in consumer.poll(timeout_ms=100).items():
-                records += [record for record in fetched if record.offset < ends[place]]
-        return sorted(records, key=lambda record: (record.partition, record.offset))
+            for place, polled in consumer.poll(timeout_ms=100).items():
+                records = unpack(polled, starts[place])
+                sample += [(place.partition, r) for r in records if r.offset < ends[place]]
+        return sample

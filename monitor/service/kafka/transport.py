@@ -14,6 +14,7 @@ from kafka.errors import OffsetOutOfRangeError
 from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata
 
 from monitor.service.kafka import topics
+from monitor.service.kafka.batches import fetch_whole_batches, unpack
 from monitor.service.kafka.calls import Watchdog, failing_as, in_background
 from monitor.service.kafka.clients import Clients
 from monitor.service.kafka.offsets import from_offset
@@ -91,6 +92,7 @@ class KafkaTransport:
         self._closers.append(self._reader.close)
         self._consumer = self._clients.consumer(group_id=self._settings.group_id)
         self._closers.append(lambda: self._consumer.close(autocommit=False, timeout_ms=2000))
+        fetch_whole_batches(self._consumer)
         self._member = _Member(self._consumer)
         self._consumer.subscribe([name], listener=self._member)
         self._consumer.partitions_for_topic(name)  # or the first assignment may be empty
@@ -139,7 +141,10 @@ class KafkaTransport:
             return self._batches(fetched) if self._member.rebalancing_since is None else None
 
     def _batches(self, fetched: dict[TopicPartition, list[Any]]) -> list[Batch]:
-        batches = {p.partition: Batch(p.partition, r, r[-1].offset + 1) for p, r in fetched.items()}
+        batches = {
+            number: Batch(number, unpack(polled, self._positions[number]), polled[-1].offset + 1)
+            for (_, number), polled in fetched.items()
+        }
         if time.monotonic() - self._markers_checked_at > MARKER_CHECK_SECONDS:
             self._markers_checked_at = time.monotonic()
             for number in self._reading - batches.keys():  # transaction markers take offsets too
