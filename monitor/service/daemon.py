@@ -70,7 +70,11 @@ def operate(
 
 def load_models(config: Config) -> dict[str, bytes]:
     path = config.service.model_file
-    return {each.name: encode_series(each) for each in read_models(Path(path))} if path else {}
+    states, models = read_models(Path(path)) if path else [], {}
+    while states:  # never all in both forms at once
+        state = states.pop()
+        models[state.name] = encode_series(state)
+    return models
 
 
 class _Daemon:

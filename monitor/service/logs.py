@@ -56,4 +56,5 @@ def configure(level: str, style: str, secrets: Iterable[str] = ()) -> None:
     # Its own debug level stays off, because that prints whole requests, credentials included.
     client = logging.getLogger("kafka")
     client.setLevel(logging.INFO if level == "debug" else logging.WARNING)
+    client.addHandler(logging.NullHandler())
     client.propagate = level == "debug"

@@ -132,8 +132,11 @@ def _check_option(option: str, value: object) -> None:
     if option not in known and option != "sasl_oauth_token":
         raise UsageError(f"[kafka.client]: kafka-python has no option {option}")
     usual = known.get(option)
-    if isinstance(usual, int | str) and type(value) not in (type(usual), dict):
+    given = str if isinstance(value, dict) else type(value)  # a table points to a secret
+    if isinstance(usual, int | str) and given is not type(usual):
         raise UsageError(f"[kafka.client]: {option} takes a value such as {usual!r}")
+    if option == "compression_type" and value not in ("gzip", "snappy", "lz4", "zstd"):
+        raise UsageError("[kafka.client]: compression_type must be gzip, snappy, lz4 or zstd")
 
 
 def _check_security(options: dict[str, Any]) -> None:
