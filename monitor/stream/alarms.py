@@ -4,144 +4,158 @@ The critical value decides what is adjusted for. It cannot decide what warns: at
 1 Hz sensor would page a thousand times a day, and a real one far more.
 """
 
-import bisect
+import functools
 from statistics import NormalDist
-from typing import Literal
 
 import msgspec
-import numpy as np
 
-from monitor.outliers.result import OutlierFit
-from monitor.stream.events import Severity
+from monitor.stream.cases import Case
+from monitor.stream.context import Context
+from monitor.stream.tails import Family, Peak, Tail
 
-Family = Literal["jump", "shift", "noise"]
+NOTABLE = 4.0  # the τ from which an event starts an incident or keeps it open
 
-MARGIN = 1.3  # by which a surprise must pass the learned tail
-SHARE = 0.3  # of the budget that the tail is set to use
-ALLOWANCE = 2
-NOVEL = 0.5
-STANDOUT = 2.0
-_BLOCK = 30
-_MEMORY = 10.0  # a tail reaches back over this many budgeted warnings
-_PEAKS = 16
-_CRITICAL = 3.0  # times the size that warns
+# By how much a surprise must pass what is usual in its family, and the least that it must be of
+# the usual jump, so that no one is woken for what is lost among the series' everyday spikes.
+_MARGIN: dict[Family, float] = {"jump": 1.25, "tau": 2.5, "step": 2.0, "shift": 1.7, "noise": 1.5}
+_OF_A_JUMP: dict[Family, float] = {"tau": 0.3, "step": 0.2, "shift": 0.2, "noise": 0.25}
+_NEW_GROUND = 0.03  # of its recent range, by which a reading outside that range warns
+_WELL_BEHAVED = 5.5  # the τ that the ordinary readings of such a series stay below
+
+# These are in budgeted warnings: with the default budget, one is 1,000 readings.
+_MEMORY = 8.0  # how far back a tail reaches
+_SHARE = 0.3  # of those, the share that the tail's rank lets through
+_REFUND = 0.6  # the rate at which spent warnings are forgiven
+_BURST = 2.0  # warnings that cost nothing
+_PRESSURE = 1.15  # what each further one multiplies every threshold by
+
 _ESCALATION = 2.0  # times an incident's last warning, to warn again within it
+_CRITICAL = 3.0  # times the size that would just have warned
 _LONGEST_INCIDENT = 10  # in incident gaps
-NOTABLE = 4.0  # the τ from which an outlier keeps an incident open
-
-
-class Peak(msgspec.Struct, array_like=True, gc=False):
-    size: float
-    step: int
-    warned: bool = False
-
-
-class Tail(msgspec.Struct, gc=False):
-    """The largest recent surprises of one family, largest first, one for each incident."""
-
-    peaks: list[Peak] = []
-
-    def threshold(self, step: int, before: int, rate: float) -> float:
-        """The size to beat, from the incidents before the step `before`."""
-        memory = _MEMORY / rate
-        self.peaks = [peak for peak in self.peaks if step - peak.step < memory]
-        rank = int(SHARE * rate * min(step, memory))
-        # Faults are not part of the tail, or one would hide the next. So as long as the budget
-        # holds, those that warned are passed over.
-        passed_over = ALLOWANCE
-        for peak in self.peaks:
-            if peak.step >= before:
-                continue
-            if peak.warned and passed_over:
-                passed_over -= 1
-            elif rank:
-                rank -= 1
-            else:
-                return MARGIN * peak.size
-        return 0.0
-
-    def note(self, size: float, step: int, since: int, warned: bool) -> None:
-        """Learn from a surprise in the incident that began at the step `since`."""
-        peaks = self.peaks
-        if len(peaks) == _PEAKS and size <= peaks[-1].size:
-            return
-        for peak in [peak for peak in peaks if peak.step >= since]:
-            size, warned = max(size, peak.size), warned or peak.warned
-            peaks.remove(peak)
-        bisect.insort(peaks, Peak(size, step, warned), key=lambda peak: -peak.size)
-        del peaks[_PEAKS:]
 
 
 class Incident(msgspec.Struct, gc=False):
     id: str
     began: int
     latest: int
-    warned: dict[Family, float] = {}  # the size last warned of
+    warned: float = 0.0  # the size last warned of
+
+
+class Range(msgspec.Struct, gc=False):
+    """The lowest and highest readings of the current and the previous half of the memory."""
+
+    low: float
+    high: float
+    earlier: tuple[float, float]
+    since: int = 0
+
+    def take(self, value: float) -> None:
+        if value < self.low:
+            self.low = value
+        elif value > self.high:
+            self.high = value
+
+    def beyond(self, value: float) -> float:
+        """How far `value` is outside the range, as a share of it."""
+        low, high = min(self.low, self.earlier[0]), max(self.high, self.earlier[1])
+        return max(value - high, low - value) / (high - low) if high > low else 0.0
 
 
 class Alarms(msgspec.Struct, gc=False):
     """Grades surprises, and groups those that come close together."""
 
+    range: Range
     tails: dict[Family, Tail] = {}
     incident: Incident | None = None
+    spent: float = 0.0  # warnings not yet forgiven, as of the step `spent_at`
+    spent_at: int = 0
 
-    def join(self, event_id: str, step: int, gap: int, notable: bool) -> Incident:
-        """The incident that an event at `step` belongs to. Only notable events start one."""
+    def relearn(self, tails: dict[Family, Tail], step: int) -> None:
+        """Take the tails of a fit that ended at `step`."""
+        for family, tail in tails.items():
+            self.tails[family] = Tail([Peak(p.size, p.step + step, p.warned) for p in tail.peaks])
+
+    def age(self, step: int, rate: float) -> None:
+        """Forget what is older than the memory."""
+        for tail in self.tails.values():
+            tail.forget(step - _MEMORY / rate)
+        now = self.range
+        if step - now.since >= _MEMORY / rate / 2:
+            middle = (now.low + now.high) / 2
+            self.range = Range(middle, middle, (now.low, now.high), step)
+
+    def grade(self, case: Case, family: Family, size: float, step: int, context: Context) -> None:
+        """Set the severity and the incident of a case, and learn from it."""
+        settings, tau = context.settings, abs(case.tau or 0.0)
+        incident = self._join(case, step, settings.incident_gap, tau >= NOTABLE)
+        if context.in_maintenance(case.time):
+            return
+        rate = context.rate()
+        effect = context.outbox.in_units(case.effect or 0.0, case.expected or 0.0)
+        if tau >= _gaussian_floor(rate) and abs(effect) >= settings.min_effect:
+            self.spent = max(self.spent - (step - self.spent_at) * rate * _REFUND, 0.0)
+            self.spent_at = step
+            excess = self._excess(case, family, size, incident.began, rate)
+            # A change in noise explains the outliers before it, so it is news despite them.
+            if incident.warned and not (family == "noise" and size > incident.warned / 4):
+                excess = min(excess, size / (_ESCALATION * incident.warned))
+            if excess >= 1:
+                case.severity = "critical" if excess >= _CRITICAL else "warning"
+                incident.warned = max(size, incident.warned)
+                self.incident, self.spent = incident, self.spent + 1
+        warned = case.severity != "info"
+        self._tail(family).note(size, step, incident.began, warned)
+        if family == "jump":
+            self._tail("tau").note(tau, step, incident.began, warned)
+
+    def _join(self, case: Case, step: int, gap: int, notable: bool) -> Incident:
         incident = self.incident
         if (
             incident is None
             or step - incident.latest > gap
             or step - incident.began > gap * _LONGEST_INCIDENT
         ):
-            incident = Incident(event_id, step, step)
+            incident = Incident(case.id, step, step)
         if notable:
-            incident.latest = step
-            self.incident = incident
+            self.incident, incident.latest = incident, step
+        case.incident = incident.id
         return incident
 
-    def relearn(self, tails, step):
-        for f,t in tails.items():
-            self.tails[f]=Tail([Peak(p.size,p.step+step,p.warned) for p in t.peaks])
+    def _excess(self, case: Case, family: Family, size: float, began: int, rate: float) -> float:
+        """A surprise as a multiple of the least that would warn."""
+        tau, floor = abs(case.tau or 0.0), _gaussian_floor(rate)
+        rank = 1 + int(_SHARE * min(rate * began, _MEMORY))
+        pressure = _PRESSURE ** min(max(self.spent - _BURST, 0.0), 100.0)
+        usual_jump = self._tail("jump").usual(began, rank, faults=1)
 
-    def grade(self, case, family, size, step, context):
-        incident = self.join(case.id, step, context.settings.incident_gap, abs(case.tau) >= NOTABLE)
-        case.incident = incident.id
-        effect = context.outbox.in_units(case.effect or 0.0, case.expected or 0.0)
-        if abs(effect) < context.settings.min_effect or context.in_maintenance(case.time):
-            return
-        tau, rate = case.tau, context.rate()
-        tail = self.tails.setdefault(family, Tail())
-        if abs(tau) > 2 and abs(tau) >= (floor := gaussian_floor(rate)):
-            bar = max(tail.threshold(step, incident.began, rate), size * floor / abs(tau))
-            if family in incident.warned:
-                bar = max(bar, _ESCALATION * incident.warned[family])
-            if size >= bar:
-                case.severity = "critical" if size >= _CRITICAL * bar else "warning"
-                incident.warned[family] = size
-                self.incident = incident
-        tail.note(size, step, incident.began, case.severity != "info")
+        def over(family: Family, amount: float) -> float:
+            usual = self._tail(family).usual(began, rank, faults=1)
+            excess = _ratio(amount, _MARGIN[family] * usual * pressure)
+            return min(excess, _ratio(size, _OF_A_JUMP.get(family, 0.0) * usual_jump))
+
+        excess = over(family, size)
+        if family == "jump":
+            # A spike in a calm spell matters even if storms bring larger ones.
+            excess = max(excess, over("tau", tau))
+            ordinary = self._tail("tau").unwarned(began)
+            if ordinary < _WELL_BEHAVED:
+                excess = max(excess, tau / max(floor * pressure, _MARGIN["jump"] * ordinary))
+            value = (case.expected or 0.0) + (case.effect or 0.0)
+            if self.range.beyond(value) > _NEW_GROUND * pressure**2:
+                excess = max(excess, 1.0)
+        return min(excess, tau / floor)
+
+    def _tail(self, family: Family) -> Tail:
+        if family not in self.tails:
+            self.tails[family] = Tail()
+        return self.tails[family]
 
 
-def gaussian_floor(rate: float) -> float:
+def _ratio(amount: float, bar: float) -> float:
+    return amount / bar if bar > 0 else float("inf")
+
+
+@functools.lru_cache(maxsize=256)
+def _gaussian_floor(rate: float) -> float:
     """The τ below which nothing warns: Gaussian noise alone then uses 1% of the budget."""
     return -NormalDist().inv_cdf(rate / 200)
-
-
-def first_tails(fit: OutlierFit) -> dict[Family, Tail]:
-    """The tails as the readings behind a first fit show them."""
-    errors = np.nan_to_num(np.array(fit.residuals))
-    for outlier in fit.outliers:
-        errors[outlier.t - 1] += outlier.effect
-    jumps = Tail()
-    sizes = np.abs(errors)
-    for first in range(0, len(sizes), _BLOCK):
-        jumps.note(float(sizes[first : first + _BLOCK].max()), first - len(sizes), first - len(sizes), warned=False)
-    # A typo or a fault among these readings is no more part of the tail than a later one.
-    for peak in jumps.peaks[:ALLOWANCE]:
-        peak.warned = peak.size > STANDOUT * jumps.peaks[: ALLOWANCE + 1][-1].size
-    shifts = Tail()
-    adjusted = fit.adjusted[~np.isnan(fit.adjusted)]
-    levels = adjusted[: len(adjusted) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).mean(axis=1)
-    for block, size in enumerate(np.abs(np.diff(levels)).tolist()):
-        shifts.note(size, block * _BLOCK - len(sizes), block * _BLOCK - len(sizes), warned=False)
-    return {"jump": jumps, "shift": shifts}

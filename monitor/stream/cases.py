@@ -42,8 +42,10 @@ class Outbox:
         self.log = False
         self.now = 0.0
 
-    def event_id(self, time: float) -> str:
-        return f"{self.series}@{time_label(time, self.dated)}"
+    def open(self, step: int, time: float, value: float | None, suffix: str = "") -> Case:
+        """A new case on the reading at `time`."""
+        event_id = f"{self.series}@{time_label(time, self.dated)}{suffix}"
+        return Case(id=event_id, incident=event_id, step=step, time=time, value=value)
 
     def in_units(self, effect: float, expected: float) -> float:
         """An effect on the model's scale, in the sensor's units."""

@@ -41,6 +41,7 @@ class Detector(msgspec.Struct):
         self.residuals.append(tau)
         if abs(tau) > settings.critical_value:
             self._detect(time, value, raw, tau, context)
+        self.alarms.range.take(value)
         if self.tracker.beam or self.excursion is not None:
             self._follow_up(context)
         if self.sustained.cusums.add(tau, repeat) and (
@@ -84,17 +85,8 @@ class Detector(msgspec.Struct):
 
     def _detect(self, time: float, value: float, raw: float, tau: float, context: Context) -> None:
         tracker, error = self.tracker, self.tracker.error
-        event_id = context.outbox.event_id(time)
-        case = Case(
-            id=event_id,
-            incident=event_id,
-            step=tracker.step,
-            time=time,
-            value=raw,
-            expected=value - error,
-            effect=error,
-            tau=tau,
-        )
+        case = context.outbox.open(tracker.step, time, raw)
+        case.expected, case.effect, case.tau = value - error, error, tau
         self.alarms.grade(case, "jump", abs(tau) * tracker.sigma, tracker.step, context)
         self.cases.append(case)
         context.outbox.send(case, "detected")
@@ -139,7 +131,7 @@ class Detector(msgspec.Struct):
                 self.stale = True
                 if case.severity == "info":  # too small to warn as a jump, but it has lasted
                     size = abs(verdict.effect)
-                    self.alarms.grade(case, "shift", size, self.tracker.step, context)
+                    self.alarms.grade(case, "step", size, self.tracker.step, context)
             context.outbox.send(case, "revised")
         if case.cause == "process_shock" and abs(verdict.tau) >= NOTABLE:
             self.sustained.after_jump(case)

@@ -13,9 +13,9 @@ from monitor.arima.model import Arima, Floats
 from monitor.errors import MonitorError
 from monitor.outliers.chen_liu import chen_liu
 from monitor.outliers.result import OutlierFit
-from monitor.stream.alarms import Family, Tail, first_tails
 from monitor.stream.cycle import Cycle, find_cycle
 from monitor.stream.history import Archive, Samples
+from monitor.stream.tails import Family, Tail, first_tails
 from monitor.stream.tracker import SIGMA_MEMORY, Tracker
 
 Outcome = Literal["ok", "kept", "failed"]
@@ -84,9 +84,9 @@ def _fit(request: FitRequest, times: Floats, values: Floats) -> FitResult:
         delta=request.delta,
         start=old if same_orders else None,
     )
-    tracker = tracker_after(fit, values, cycle)
     if old is None:
-        return FitResult(outcome="ok", tracker=tracker, tails=first_tails(fit))
+        return first_result(fit, values, cycle)
+    tracker = _tracker_after(fit, values, cycle)
     process = _components(fit)[0]
     as_before = process + _cyclic(cycle, times) - _cyclic(request.cycle, times)
     gain = max(_mean_error(fit.model, process), tracker.floor) / max(
@@ -96,7 +96,7 @@ def _fit(request: FitRequest, times: Floats, values: Floats) -> FitResult:
         return FitResult(outcome="kept")
     # What surprised the series before it knew its cycle says nothing of its tail now.
     learned = cycle is not None and (request.cycle is None or gain < 0.8)
-    tails = first_tails(fit) if learned else {}
+    tails = first_tails(fit, tracker.sigma) if learned else {}
     return FitResult(outcome="ok", tracker=tracker, tails=tails, gain=gain)
 
 
@@ -110,7 +110,13 @@ def _is_news(
     return cycle.period > 1.5 * known.period or now < 0.9 * before
 
 
-def tracker_after(fit: OutlierFit, values: Floats, cycle: Cycle | None = None) -> Tracker:
+def first_result(fit: OutlierFit, values: Floats, cycle: Cycle | None = None) -> FitResult:
+    """What a series that has no model yet takes from a fit of its `values`."""
+    tracker = _tracker_after(fit, values, cycle)
+    return FitResult(outcome="ok", tracker=tracker, tails=first_tails(fit, tracker.sigma))
+
+
+def _tracker_after(fit: OutlierFit, values: Floats, cycle: Cycle | None) -> Tracker:
     """A tracker that carries on where `fit` ends. `values` show the sensor's resolution."""
     model = fit.model
     process, shift, transient = _components(fit)

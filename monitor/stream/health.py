@@ -5,14 +5,18 @@ from typing import Literal
 
 import msgspec
 
+from monitor.stream.cases import Case
+from monitor.stream.context import Context
 from monitor.stream.settings import Settings
 
 Fault = Literal["STUCK", "RANGE", "NO_DATA", "QUALITY"]
 
-OVERFLOW = 1e30  # instruments and drivers write 9.9e37 or 3.4e38 for "no value"
+_OVERFLOW = 1e30  # instruments and drivers write 9.9e37 or 3.4e38 for "no value"
 _SHORTEST_STUCK = 8
 _CHANCE = 1e-8  # of so long a run from a working sensor, if its repeats were independent
+_OF_LONGEST = 4  # times the longest ordinary run, which is what counts where they are not
 _MEMORY = 50_000  # readings after which the counts are halved
+_REPEATED_WARNINGS = 2  # of one fault, until it has stayed away for one budgeted warning
 
 
 class Repeats(msgspec.Struct, gc=False):
@@ -20,51 +24,93 @@ class Repeats(msgspec.Struct, gc=False):
 
     value: float | None = None
     run: int = 1
-    since: float = 0.0  # the time of the run's first repeat
     changes: float = 0.0
     repeats: float = 0.0  # in finished runs
-    longest: int = 1
+    longest: float = 1.0
+    stuck_at: float | None = None  # the value of the last stuck run
+    rests_at: float | None = None  # stuck there twice running: zero flow, or a limit of travel
 
-    def take(self, time: float, value: float) -> bool:
+    def take(self, value: float) -> bool:
         """Note a value, and say whether it is a repeat."""
         if value == self.value:
-            if self.run == 1:
-                self.since = time
             self.run += 1
             return True
-        self.value = value
-        self.changes += 1.0
         if self.run > 1:
             self._finish_run()
+        self.value = value
+        self.changes += 1.0
         return False
 
+    def is_stuck(self, stuck_after: int | None) -> bool:
+        if stuck_after is not None:
+            return 0 < stuck_after <= self.run
+        return self.run >= _SHORTEST_STUCK and self.value != self.rests_at and self._is_too_long()
+
+    def _is_too_long(self) -> bool:
+        if self.changes < 20 or self.run < max(_SHORTEST_STUCK, _OF_LONGEST * self.longest):
+            return False
+        share = (self.repeats + 1) / (self.repeats + self.changes + 1)
+        return self.run * math.log(share) <= math.log(_CHANCE)
+
     def _finish_run(self) -> None:
-        # A sensor that was stuck for a week must not make a week seem normal.
-        run = min(self.run, 2 * self.limit(None))
-        self.repeats += run - 1
-        self.longest = max(self.longest, int(run))
+        if not self._is_too_long():
+            self.repeats += self.run - 1
+            self.longest = max(self.longest, float(self.run))
+        elif self.value == self.stuck_at:
+            self.rests_at = self.value
+        else:  # a fault must not become the norm, but a sensor that often repeats may be like that
+            self.stuck_at = self.value
+            self.longest *= 1.5 if self.repeats > 0.05 * self.changes else 1.0
         self.run = 1
         if self.changes + self.repeats > _MEMORY:
-            self.changes /= 2
-            self.repeats /= 2
-            self.longest -= self.longest // 4
-
-    def limit(self, stuck_after: int | None) -> float:
-        """The length at which a run counts as stuck."""
-        if stuck_after is not None:
-            return stuck_after or math.inf
-        if self.changes < 20:
-            return math.inf
-        share = (self.repeats + 1) / (self.repeats + self.changes + 1)
-        return max(_SHORTEST_STUCK, math.log(_CHANCE) / math.log(share), 4 * self.longest)
+            self.changes, self.repeats = self.changes / 2, self.repeats / 2
+            self.longest = max(0.75 * self.longest, 1.0)
 
 
-def fault_of(value: float, good: bool, settings: Settings, log: bool) -> Fault | None:
-    """What is wrong with a value on its own. A plain missing reading is no fault."""
+class FaultRun(msgspec.Struct, gc=False):
+    """The latest event of one kind of fault. Its numbers count the series' readings."""
+
+    incident: str
+    latest: int  # the last reading that showed the fault
+    warned: int  # the last that warned of it
+    warnings: int = 0  # in quick succession
+
+
+def valid_range(settings: Settings, log: bool) -> tuple[float, float]:
+    """The least and the greatest value that is no fault."""
+    largest = math.nextafter(_OVERFLOW, 0)
+    return max(settings.valid_min, math.ulp(0) if log else -largest), min(
+        settings.valid_max, largest
+    )
+
+
+def fault_of(value: float, good: bool, settings: Settings) -> Fault | None:
+    """What is wrong with a value that cannot be used. A plain missing reading is no fault."""
     if not good:
         return "QUALITY"
-    if value in settings.no_data or abs(value) >= OVERFLOW:
+    if value in settings.no_data or abs(value) >= _OVERFLOW:
         return "NO_DATA"
-    if value < settings.valid_min or value > settings.valid_max or (log and value <= 0):
-        return "RANGE"
-    return None
+    return None if math.isnan(value) else "RANGE"
+
+
+def report(case: Case, runs: dict[Fault, FaultRun], fault: Fault, context: Context) -> None:
+    """Make one event of a run of faulty readings, and one incident of a flapping fault."""
+    now, run = case.step, runs.get(fault)
+    if run is None:
+        run = runs[fault] = FaultRun(case.id, now, now)
+    elif now - run.latest == 1:
+        run.latest = now
+        return
+    elif now - run.latest > context.settings.incident_gap:
+        run.incident = case.id
+    run.latest = now
+    if run.incident == case.id and not context.in_maintenance(case.time):
+        if (now - run.warned) * context.rate() >= 1:
+            run.warnings = 0
+        if run.warnings < _REPEATED_WARNINGS:
+            case.severity = "critical" if fault == "RANGE" else "warning"
+            run.warned, run.warnings = now, run.warnings + 1
+    case.incident, case.type, case.cause = run.incident, fault, "measurement_error"
+    case.confidence = 0.9 if fault == "STUCK" else 0.99  # a process can stand still, too
+    context.outbox.send(case, "detected")
+    context.outbox.count(case)

@@ -102,6 +102,9 @@ class History(msgspec.Struct, gc=False):
         for j in range(max(len(self.values) - count, 0), len(self.values)):
             self.values[j] = math.nan
 
+    def clear(self) -> None:
+        self.times, self.values, self.archive = doubles(), doubles(), Archive()
+
     def trim(self, keep: int) -> None:
         del self.times[:-keep]
         del self.values[:-keep]

@@ -5,7 +5,7 @@ import msgspec
 from monitor.stream.detector import Detector
 from monitor.stream.events import Cause
 from monitor.stream.fitting import FitRequest, FitResult
-from monitor.stream.health import Fault, Repeats
+from monitor.stream.health import Fault, FaultRun, Repeats
 from monitor.stream.history import History
 from monitor.stream.review import Review
 from monitor.stream.timeline import Timeline
@@ -18,23 +18,25 @@ class Specification(msgspec.Struct, frozen=True):
     seasonal_order: tuple[int, int, int, int] | None = None
     log: bool = False
 
+    def meets(self, wanted: "Specification") -> bool:
+        """Whether this is `wanted`, where one that names no orders asks for automatic ones."""
+        seasons = self.period == wanted.period == 0 or self.seasonal_order == wanted.seasonal_order
+        return seasons and (self.order, self.log) == (wanted.order, wanted.log)
+
+    @property
+    def period(self) -> int:
+        """The length of the model's season, or 0."""
+        seasonal = self.seasonal_order
+        return seasonal[3] if seasonal and any(seasonal[:3]) else 0
+
 
 class PendingFit(msgspec.Struct):
     """A fit on its way. It has its request until the result comes."""
 
     request: FitRequest | None
+    since: int  # the series' `steps` at the request
+    due: bool
     result: FitResult | None = None
-    steps: int = 0  # taken since the request
-    due: bool = False
-
-
-class FaultRun(msgspec.Struct):
-    """The latest event of one kind of sensor fault."""
-
-    incident: str
-    latest: int  # the last reading that showed it
-    warned: int  # the last reading that warned of it
-    warnings: int = 0  # in quick succession
 
 
 class SeriesState(msgspec.Struct, kw_only=True):
@@ -45,9 +47,10 @@ class SeriesState(msgspec.Struct, kw_only=True):
     dated: bool = True
     readings: int = 0  # taken in time order, whatever their value
     usable: int = 0  # of those, the ones that the model could take
-    absent: int = 0  # steps since the last usable one
-    taken: int = 0  # of those, the ones that the model has taken as missing readings
-    until_review: int = 0
+    steps: int = 0  # entries made in the history, missing readings included
+    absent: int = 0  # missing readings since the last usable one
+    skipped: int = 0  # of those, the ones in an outage, which make no entry
+    next_review: int = 0  # in `steps`; while warming up, every reading is one
     timeline: Timeline = msgspec.field(default_factory=Timeline)
     held: tuple[float, float | None, bool] | None = None  # after a jump in time, until confirmed
     modelled_interval: float = 0.0
@@ -55,7 +58,17 @@ class SeriesState(msgspec.Struct, kw_only=True):
     faults: dict[Fault, FaultRun] = {}
     history: History = msgspec.field(default_factory=History)
     review: Review = msgspec.field(default_factory=Review)
-    detector: Detector | None = None
+    detector: Detector | None = None  # None while warming up
     fallback: bool = False  # the fit failed, and a random walk stands in
     pending: PendingFit | None = None
     warnings: dict[Cause, int] = {}
+
+    def drop_model(self) -> None:
+        """Fit afresh, on the readings that are kept."""
+        self.detector, self.pending, self.next_review = None, None, 0
+
+    def start_again(self) -> None:
+        """Go back to the start of the warm-up."""
+        self.drop_model()
+        self.usable = 0
+        self.history.clear()

@@ -14,6 +14,7 @@ from monitor.stream.cusum import Cusums, Direction
 from monitor.stream.events import Stage
 from monitor.stream.history import Samples
 from monitor.stream.settings import MAX_LAG
+from monitor.stream.tails import spread
 from monitor.stream.tracker import Tracker
 
 _BEFORE = 60  # readings that stand for the level before a change
@@ -87,9 +88,8 @@ class Sustained(msgspec.Struct):
             context.outbox.count(case)
 
     def _noise(self, z: Floats, tracker: Tracker, alarms: Alarms, context: Context) -> None:
-        sizes = np.minimum(np.abs(z), np.quantile(np.abs(z), 0.9))
         old = tracker.sigma
-        new = max(old * math.sqrt(float(np.mean(sizes**2)) / 0.833), tracker.floor)  # 0.833 as for a normal z
+        new = max(old * float(spread(z)), tracker.floor)
         tracker.sigma, tracker.weight = new, 2.0 * len(z)
         self.noise_since = tracker.step - len(z)
         if 0.75 < new / old < 1.33:
@@ -106,9 +106,8 @@ class Sustained(msgspec.Struct):
 def _new_case(length: int, tracker: Tracker, context: Context) -> Case:
     """An event dated at the change's first reading, which may be an outlier with its own id."""
     time, value = context.history.times[-length], context.history.values[-1]
-    event_id = context.outbox.event_id(time) + "/change"
     value = exp(value) if context.outbox.log else value
-    return Case(id=event_id, incident=event_id, step=tracker.step - length + 1, time=time, value=value)
+    return context.outbox.open(tracker.step - length + 1, time, value, "/change")
 
 
 def _shape(values: Floats, length: int) -> tuple[Literal["LS", "RAMP"], float, float] | None:

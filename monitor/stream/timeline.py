@@ -75,6 +75,13 @@ class Timeline(msgspec.Struct, gc=False):
         self._learn(time - last)
         return max(steps - 1, LONGEST_GAP + 1 if jump else 0)
 
+    def recall(self, times: list[float]) -> None:
+        """Learn from times that are known to be right and in order."""
+        for time in times:
+            if self.lateness(time) is None:
+                self.advance(time)
+        self.jumped_from = self.jumped_to = times[-1]
+
     def _learn(self, spacing: float) -> None:
         spacings = self.spacings
         spacings.append(spacing)

@@ -1,0 +1,105 @@
+"""A series' fits: asking for one, waiting for it, and changing over to it."""
+
+import copy
+
+import numpy as np
+
+from monitor.stream import review
+from monitor.stream.alarms import Alarms, Range
+from monitor.stream.context import Context
+from monitor.stream.cycle import DAY
+from monitor.stream.detector import Detector
+from monitor.stream.fitting import FitRequest, FitResult, Reason
+from monitor.stream.history import Samples
+from monitor.stream.settings import Settings
+from monitor.stream.state import PendingFit, SeriesState
+
+WINDOW = 1000  # readings that a refit uses
+DELAY = 32  # readings from a refit's request to its taking effect
+
+
+def look_back(state: SeriesState, detector: Detector, context: Context) -> None:
+    """The regular review of a series that has a model. It may ask for a fit."""
+    settings, timeline = context.settings, state.timeline
+    state.next_review = state.steps + review.EVERY
+    if timeline.regular and not 0.4 < timeline.interval / state.modelled_interval < 2.5:
+        detector.settle(context)  # at another sampling rate, a step means something else
+        state.start_again()
+        return
+    file_away(state, settings, WINDOW // 2)
+    detector.alarms.age(detector.tracker.step, context.rate())
+    stale, cycles = detector.stale or state.fallback, _seeks_cycles(state, settings)
+    reason = state.review.look(detector.residuals, state.usable, stale, cycles)
+    if reason is not None and settings.refit:
+        request(state, settings, reason)
+
+
+def file_away(state: SeriesState, settings: Settings, count: int) -> None:
+    """Put the last `count` readings in the archive, and drop those that no fit will need."""
+    history = state.history
+    if state.timeline.interval and _seeks_cycles(state, settings):
+        cycle = None if state.detector is None else state.detector.tracker.cycle
+        period = cycle.period if cycle else DAY if state.dated else None
+        history.archive.add(*history.last(count), state.timeline.interval, period)
+    history.trim(_window(state, settings))
+
+
+def request(state: SeriesState, settings: Settings, reason: Reason) -> None:
+    """Ask for a fit. The first is due at once; the series has nothing to go on without it."""
+    history, detector = state.history, state.detector
+    count = len(history.times)
+    if detector is not None:
+        since_change = detector.tracker.step - detector.sustained.noise_since
+        count = max(since_change, _window(state, settings) // 4)
+        detector.stale &= reason == "cycle"
+    wanted = FitRequest(
+        reason=reason,
+        times=Samples("d", history.times[-count:]),
+        values=Samples("d", history.values[-count:]),
+        archive=copy.deepcopy(history.archive) if _seeks_cycles(state, settings) else None,
+        interval=state.timeline.interval,
+        dated=state.dated,
+        order=state.specification.order,
+        seasonal_order=state.specification.seasonal_order,
+        critical_value=settings.fit_critical_value,
+        delta=settings.delta,
+        model=None if detector is None or state.fallback else detector.tracker.model,
+        cycle=None if detector is None else detector.tracker.cycle,
+    )
+    state.pending = PendingFit(wanted, state.steps, due=detector is None)
+
+
+def wait(state: SeriesState, pending: PendingFit, detector: Detector, context: Context) -> None:
+    """Make a refit due. Open events finish under the old model, unless they never let up."""
+    if state.steps - pending.since >= DELAY * (3 if detector.busy() else 1):
+        detector.settle(context)
+        pending.due = True
+
+
+def install(state: SeriesState, result: FitResult, since: int, settings: Settings) -> None:
+    """Change over to the fit of the readings up to the step `since`, if it gave a model."""
+    state.pending = None
+    if result.tracker is None:
+        return
+    tracker, detector = copy.deepcopy(result.tracker), state.detector
+    state.fallback = result.outcome == "failed"
+    if detector is None:
+        values = np.array(state.history.values)
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        alarms = Alarms(Range(low, high, (low, high)))
+        detector = state.detector = Detector(tracker, alarms)
+        state.review = review.Review(next_cycle_search=state.usable + state.usable // 2)
+        state.next_review = state.steps + review.EVERY
+        state.modelled_interval = state.timeline.interval or 1.0
+    else:
+        tracker.catch_up(*state.history.last(state.steps - since), settings)
+        detector.replace(tracker, result.gain)
+    detector.alarms.relearn(result.tails, tracker.step)
+
+
+def _seeks_cycles(state: SeriesState, settings: Settings) -> bool:
+    return settings.cycles and state.specification.period == 0
+
+
+def _window(state: SeriesState, settings: Settings) -> int:
+    return max(WINDOW, settings.warm_up, 5 * state.specification.period)

@@ -1,0 +1,51 @@
+"""A series' state in the sensor's units, for people."""
+
+import math
+
+from monitor.stream.cases import exp
+from monitor.stream.settings import Settings
+from monitor.stream.state import SeriesState
+from monitor.stream.status import Health, Status
+
+
+def band(state: SeriesState, settings: Settings) -> tuple[float, float, float]:
+    """The last reading's forecast, and the limits beyond which it would be an outlier."""
+    detector = state.detector
+    if detector is None or not detector.tracker.spread:
+        return math.nan, math.nan, math.nan
+    expected, reach = detector.tracker.expected, settings.critical_value * detector.tracker.spread
+    if state.specification.log:
+        return exp(expected), exp(expected - reach), exp(expected + reach)
+    return expected, expected - reach, expected + reach
+
+
+def summarise(state: SeriesState, settings: Settings) -> Status:
+    detector = state.detector
+    expected, lower, upper = (None if math.isnan(x) else x for x in band(state, settings))
+    health: Health = "warming_up"
+    model = sigma = None
+    if detector is not None:
+        tracker = detector.tracker
+        health = "poorly_modelled" if state.review.poor or state.fallback else "healthy"
+        model = str(tracker.model)
+        if tracker.cycle is not None:
+            model += f" + {tracker.cycle.name(state.dated)}"
+        sigma = tracker.sigma * (exp(tracker.expected) if state.specification.log else 1.0)
+    return Status(
+        series=state.name,
+        health=health,
+        warm_up=1.0 if detector else min(state.usable / settings.warm_up, 1.0),
+        model=model,
+        readings=state.readings,
+        last_time=state.timeline.last,
+        dated=state.dated,
+        interval=state.timeline.interval or None,
+        value=state.repeats.value,
+        expected=expected,
+        lower=lower,
+        upper=upper,
+        sigma=sigma,
+        measurement_errors=state.warnings.get("measurement_error", 0),
+        process_shocks=state.warnings.get("process_shock", 0),
+        undetermined=state.warnings.get("undetermined", 0),
+    )
