@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -57,7 +58,8 @@ def _run_plant(publish: Callable[[bytes], None]) -> None:
     for readings, fault in plant.live():
         if fault:
             story = f"(simulating: at {fault.series}, {fault.story})"
-            typer.secho(f"\n{_clock(fault.time)}  {story}", dim=True)
+            with suppress(BrokenPipeError):  # the next alert ends the demo
+                typer.secho(f"\n{_clock(fault.time)}  {story}", dim=True)
         for reading in readings:
             publish(encode_reading(reading))
 

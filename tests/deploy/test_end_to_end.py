@@ -154,7 +154,7 @@ def test_a_spike_and_a_step_reach_different_receivers(stack):
 
 
 def test_a_late_revision_is_withdrawn_from_technicians_and_goes_to_operators(stack, tmp_path):
-    spike = stack.rig.alerts()["spiked"][-1]
+    spike = [event for event in stack.rig.alerts() if event.series == "spiked"][-1]
     step = replace(spike, stage="revised", type="LS", cause="process_shock")
     with Receiver() as people, alertmanager(tmp_path, people) as address:
         replica = AlertmanagerSettings(f"http://{address}")

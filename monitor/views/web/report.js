@@ -35,7 +35,8 @@ function showVerdicts(series, events, limit) {
   byId("events").replaceChildren(...items);
   const more = element("button", { onclick: () => showVerdicts(series, events, 4 * limit) },
     `Show more (${count(events.length - items.length)} left)`);
-  byId("events-note").replaceChildren(events.length > limit ? more : events.length ? "" : "Nothing to report.");
+  const none = series.sigma === null ? "This series has no model, so it was not tested." : "Nothing to report.";
+  byId("events-note").replaceChildren(events.length > limit ? more : events.length ? "" : none);
 }
 
 function showForecasts({ forecast, dated, interval, sigma }) {
