@@ -20,7 +20,7 @@ def _alarms(values: np.ndarray, alarm: Callable[[float], bool]) -> list[int]:
     return [i for i, y in enumerate(values.tolist()) if y == y and alarm(y) and i >= WARM_UP]
 
 
-def _supervised(detector: anomaly.base.SupervisedAnomalyDetector, values, level) -> list[int]:
+def _supervised(detector, values: np.ndarray, level: float) -> list[int]:
     def alarm(y: float) -> bool:
         score = detector.score_one(None, y)
         detector.learn_one(None, y)

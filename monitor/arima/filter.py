@@ -52,8 +52,10 @@ class Filter(msgspec.Struct, gc=False):
         state, ar, ma = self.state, self.ar, self.ma
         residual = value - state[0] - self.intercept
         last = len(state) - 1
-        for j in range(last):
+        j = 0
+        while j < last:  # quicker than a range for so few
             state[j] = state[j + 1] + ar[j] * value + ma[j] * residual
+            j += 1
         state[last] = ar[last] * value + ma[last] * residual
         return residual
 

@@ -8,7 +8,9 @@ import functools
 from statistics import NormalDist
 
 import msgspec
+import numpy as np
 
+from monitor.arima.model import Floats
 from monitor.stream.cases import Case
 from monitor.stream.context import Context
 from monitor.stream.tails import Family, Peak, Tail
@@ -20,6 +22,7 @@ NOTABLE = 4.0  # the τ from which an event starts an incident or keeps it open
 _MARGIN: dict[Family, float] = {"jump": 1.25, "tau": 2.5, "step": 2.0, "shift": 1.7, "noise": 1.5}
 _OF_A_JUMP: dict[Family, float] = {"tau": 0.3, "step": 0.2, "shift": 0.2, "noise": 0.25}
 _NEW_GROUND = 0.03  # of its recent range, by which a reading outside that range warns
+_SINCE_REVIEW = 400  # readings; no more than these are new to the range
 _WELL_BEHAVED = 5.5  # the τ that the ordinary readings of such a series stay below
 
 # These are in budgeted warnings: with the default budget, one is 1,000 readings.
@@ -49,11 +52,9 @@ class Range(msgspec.Struct, gc=False):
     earlier: tuple[float, float]
     since: int = 0
 
-    def take(self, value: float) -> None:
-        if value < self.low:
-            self.low = value
-        elif value > self.high:
-            self.high = value
+    def widen(self, values: Floats) -> None:
+        self.low = float(np.fmin.reduce(values, initial=self.low))
+        self.high = float(np.fmax.reduce(values, initial=self.high))
 
     def beyond(self, value: float) -> float:
         """How far `value` is outside the range, as a share of it."""
@@ -75,11 +76,13 @@ class Alarms(msgspec.Struct, gc=False):
         for family, tail in tails.items():
             self.tails[family] = Tail([Peak(p.size, p.step + step, p.warned) for p in tail.peaks])
 
-    def age(self, step: int, rate: float) -> None:
+    def age(self, step: int, context: Context) -> None:
         """Forget what is older than the memory."""
+        rate = context.rate()
         for tail in self.tails.values():
             tail.forget(step - _MEMORY / rate)
         now = self.range
+        now.widen(context.history.last(_SINCE_REVIEW)[1])
         if step - now.since >= _MEMORY / rate / 2:
             middle = (now.low + now.high) / 2
             self.range = Range(middle, middle, (now.low, now.high), step)
@@ -88,14 +91,15 @@ class Alarms(msgspec.Struct, gc=False):
         """Set the severity and the incident of a case, and learn from it."""
         settings, tau = context.settings, abs(case.tau or 0.0)
         incident = self._join(case, step, settings.incident_gap, tau >= NOTABLE)
-        if context.in_maintenance(case.time):
-            return
         rate = context.rate()
+        floor = _gaussian_floor(rate)
+        if tau < 0.75 * floor or context.in_maintenance(case.time):
+            return  # the first are too small ever to raise the bar above the floor
         effect = context.outbox.in_units(case.effect or 0.0, case.expected or 0.0)
-        if tau >= _gaussian_floor(rate) and abs(effect) >= settings.min_effect:
+        if tau >= floor and abs(effect) >= settings.min_effect:
             self.spent = max(self.spent - (step - self.spent_at) * rate * _REFUND, 0.0)
             self.spent_at = step
-            excess = self._excess(case, family, size, incident.began, rate)
+            excess = self._excess(case, family, size, incident.began, context)
             # A change in noise explains the outliers before it, so it is news despite them.
             if incident.warned and not (family == "noise" and size > incident.warned / 4):
                 excess = min(excess, size / (_ESCALATION * incident.warned))
@@ -121,8 +125,11 @@ class Alarms(msgspec.Struct, gc=False):
         case.incident = incident.id
         return incident
 
-    def _excess(self, case: Case, family: Family, size: float, began: int, rate: float) -> float:
+    def _excess(
+        self, case: Case, family: Family, size: float, began: int, context: Context
+    ) -> float:
         """A surprise as a multiple of the least that would warn."""
+        rate = context.rate()
         tau, floor = abs(case.tau or 0.0), _gaussian_floor(rate)
         rank = 1 + int(_SHARE * min(rate * began, _MEMORY))
         pressure = _PRESSURE ** min(max(self.spent - _BURST, 0.0), 100.0)
@@ -140,8 +147,9 @@ class Alarms(msgspec.Struct, gc=False):
             ordinary = self._tail("tau").unwarned(began)
             if ordinary < _WELL_BEHAVED:
                 excess = max(excess, tau / max(floor * pressure, _MARGIN["jump"] * ordinary))
-            value = (case.expected or 0.0) + (case.effect or 0.0)
-            if self.range.beyond(value) > _NEW_GROUND * pressure**2:
+            recent = context.history.last(_SINCE_REVIEW)[1]
+            self.range.widen(recent[:-1])
+            if self.range.beyond(float(recent[-1])) > _NEW_GROUND * pressure**2:
                 excess = max(excess, 1.0)
         return min(excess, tau / floor)
 

@@ -39,10 +39,9 @@ class Detector(msgspec.Struct):
             tau = self.tracker.test(time, value, settings)
         context.history.add(time, value)
         self.residuals.append(tau)
-        if abs(tau) > settings.critical_value:
-            self._detect(time, value, raw, tau, context)
-        self.alarms.range.take(value)
-        if self.tracker.beam or self.excursion is not None:
+        if self.tracker.beam or run is not None:
+            if abs(tau) > settings.critical_value:
+                self._detect(time, value, raw, tau, context)
             self._follow_up(context)
         if self.sustained.cusums.add(tau, repeat) and (
             not self.busy() or self.sustained.cusums.furthest()[0] > _PATIENCE
@@ -95,8 +94,10 @@ class Detector(msgspec.Struct):
 
     def _follow_up(self, context: Context) -> None:
         tracker, step = self.tracker, self.tracker.step
-        if self.excursion is not None and self.excursion.is_over(step):
+        if (run := self.excursion) is not None and run.is_over(step):
             self.excursion = None
+            for case in self.cases:
+                case.spike |= case.step == run.start and run.was_a_spike()
         for case in self.cases:
             if case.closed:
                 continue
@@ -114,6 +115,7 @@ class Detector(msgspec.Struct):
 
     def _classify(self, case: Case, context: Context) -> None:
         verdict = verdicts.classify(self.tracker, case.step, context.settings)
+        verdict = verdicts.of_spike(verdict, case) if case.spike else verdict
         case.type, case.cause, case.confidence, case.effect, case.tau = verdict
         context.outbox.send(case, "classified")
 
@@ -123,6 +125,7 @@ class Detector(msgspec.Struct):
         verdict = verdicts.conclude(self.tracker, case.step, case.type == "AO", context.settings)
         self.tracker.close(case.step, verdict.kind)
         case.closed = True
+        verdict = verdicts.of_spike(verdict, case) if case.spike else verdict
         clearer = case.cause == "undetermined" != verdict.cause
         if verdict.kind != case.type or clearer:
             case.type, case.cause, case.confidence, case.effect, case.tau = verdict

@@ -9,6 +9,7 @@ from monitor.stream.settings import Settings
 from monitor.stream.tracker import Tracker
 
 _ABRUPT = 3.0  # the least τ of the jump back
+_GROSS = 10.0
 _RUINOUS = 1e6  # a τ after which rounding errors would linger in the filter
 
 
@@ -19,7 +20,8 @@ class Excursion(msgspec.Struct):
     track: Tracker  # as it stood at `start`; never changed while the excursion lasts
     forecasts: list[float]  # of the ARIMA process, for the readings after `start`
     first_tau: float
-    last: float  # the latest distance from the track
+    first: float  # distances from the track
+    last: float
     peak: float
     bad: int = 1  # readings off the track
 
@@ -28,20 +30,25 @@ class Excursion(msgspec.Struct):
         track = tracker.old_track()
         ahead = track.filter.copy()
         forecasts = [ahead.skip() for _ in range(max(settings.max_bad_run, 1))]
-        return cls(tracker.step, track, forecasts, tau, tracker.error, abs(tracker.error))
-
-    def is_over(self, step: int) -> bool:
-        """Whether the reading after `step` can no longer end the run."""
-        faded = abs(self.last) < 0.3 * self.peak
-        return faded or step - self.start >= len(self.forecasts)
+        size = abs(tracker.error)
+        return cls(tracker.step, track, forecasts, tau, size, size, size)
 
     def returns(self, step: int, time: float, value: float, tau: float) -> bool:
         """Take the reading at `step`, which the tracker found `tau` standard errors out."""
-        distance = value - self.track.baseline(time) - self.forecasts[step - self.start - 1]
+        distance = abs(value - self.track.baseline(time) - self.forecasts[step - self.start - 1])
         last, self.last = self.last, distance
-        close = abs(distance) < max(0.25 * abs(last), min(2.5 * self.track.sigma, 0.4 * abs(last)))
-        if close and (abs(self.first_tau) > _RUINOUS or (self.bad > 1 and abs(tau) > _ABRUPT)):
-            return True
-        self.peak = max(self.peak, abs(distance))
+        if distance < max(0.25 * last, min(2.5 * self.track.sigma, 0.4 * last)):
+            abrupt = abs(tau) > _ABRUPT and last > 0.55 * self.first
+            if abs(self.first_tau) > _RUINOUS or (self.bad > 1 and abrupt):
+                return True
+        self.peak = max(self.peak, distance)
         self.bad += 1
         return False
+
+    def is_over(self, step: int) -> bool:
+        """Whether the reading after `step` can no longer end the run."""
+        return self.last < 0.3 * self.peak or step - self.start >= len(self.forecasts)
+
+    def was_a_spike(self) -> bool:
+        """Whether this was one gross reading that left next to no trace in the following one."""
+        return self.bad == 2 and abs(self.first_tau) > _GROSS and self.last < 0.2 * self.first

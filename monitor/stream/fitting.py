@@ -1,5 +1,6 @@
 """A fit as a value: requested by a series, run anywhere, and applied at a fixed reading."""
 
+import dataclasses
 import importlib
 import math
 from typing import Literal
@@ -145,20 +146,15 @@ def _cyclic(cycle: Cycle | None, times: Floats) -> Floats | float:
 
 
 def _components(fit: OutlierFit) -> tuple[Floats, float, float]:
-    """The ARIMA process with its IOs, and what level shifts and temporary changes add at the end."""
-    process = np.log(fit.values) if fit.log else np.array(fit.values)
-    shift = transient = 0.0
-    for outlier in fit.outliers:
-        after = process[outlier.t - 1 :]
-        if outlier.type == "AO":
-            after[0] -= outlier.effect
-        elif outlier.type == "LS":
-            after -= outlier.effect
-            shift += outlier.effect
-        elif outlier.type == "TC":
-            after -= outlier.effect * fit.delta ** np.arange(len(after))
-            transient += outlier.effect * fit.delta ** (len(after) - 1)
-    return process, float(shift), float(transient)
+    """The ARIMA process with its IOs; and the lasting and the fading effects at its end."""
+    length = len(fit.values)
+    shocks = dataclasses.replace(
+        fit, outliers=tuple(o for o in fit.outliers if o.type == "IO"), interventions=()
+    )
+    shift = sum(o.effect for o in fit.outliers if o.type == "LS")
+    shift += sum(effect.path(length + 1)[-1] for effect in fit.interventions)
+    transient = sum(o.effect * fit.delta ** (length - o.t) for o in fit.outliers if o.type == "TC")
+    return fit.adjusted + shocks.total_effect(), float(shift), float(transient)
 
 
 def _anchored(model: Arima, process: Floats) -> tuple[float, Filter]:

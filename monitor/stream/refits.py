@@ -27,7 +27,7 @@ def look_back(state: SeriesState, detector: Detector, context: Context) -> None:
         state.start_again()
         return
     file_away(state, settings, WINDOW // 2)
-    detector.alarms.age(detector.tracker.step, context.rate())
+    detector.alarms.age(detector.tracker.step, context)
     stale, cycles = detector.stale or state.fallback, _seeks_cycles(state, settings)
     reason = state.review.look(detector.residuals, state.usable, stale, cycles)
     if reason is not None and settings.refit:

@@ -1,5 +1,6 @@
 """Everything that can be set for one series."""
 
+import functools
 import math
 import re
 from datetime import datetime
@@ -113,15 +114,20 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         >>> Settings(alarm_budget="2/day").warnings_per_reading(interval=864)
         0.02
         """
-        match = _BUDGET.fullmatch(self.alarm_budget)
-        if match is None or float(match[1]) == 0 or not match[2].strip("0"):
-            raise UsageError(
-                f'alarm_budget must look like "1/1000" (per readings) or "2/day" '
-                f"(per {', '.join(_SECONDS)}), not {self.alarm_budget!r}"
-            )
-        count, per = float(match[1]), match[2]
-        rate = count * interval / _SECONDS[per] if per in _SECONDS else count / int(per)
-        return min(max(rate, 1e-9), 0.2)
+        return _rate(self.alarm_budget, interval)
+
+
+@functools.lru_cache(maxsize=256)
+def _rate(budget: str, interval: float) -> float:
+    match = _BUDGET.fullmatch(budget)
+    if match is None or float(match[1]) == 0 or not match[2].strip("0"):
+        raise UsageError(
+            f'alarm_budget must look like "1/1000" (per readings) or "2/day" '
+            f"(per {', '.join(_SECONDS)}), not {budget!r}"
+        )
+    count, per = float(match[1]), match[2]
+    rate = count * interval / _SECONDS[per] if per in _SECONDS else count / int(per)
+    return min(max(rate, 1e-9), 0.2)
 
 
 def _seconds(time: datetime | float) -> float:

@@ -30,7 +30,7 @@ class Specification(msgspec.Struct, frozen=True):
         return seasonal[3] if seasonal and any(seasonal[:3]) else 0
 
 
-class PendingFit(msgspec.Struct):
+class PendingFit(msgspec.Struct, gc=False):
     """A fit on its way. It has its request until the result comes."""
 
     request: FitRequest | None
@@ -39,7 +39,7 @@ class PendingFit(msgspec.Struct):
     result: FitResult | None = None
 
 
-class SeriesState(msgspec.Struct, kw_only=True):
+class SeriesState(msgspec.Struct, kw_only=True, gc=False):
     name: str
     settings_digest: int
     configured: Specification  # as the settings had it

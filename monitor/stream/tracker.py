@@ -1,9 +1,8 @@
 """A fitted model following its series: forecasts, the test at the forecast origin, and σ."""
 
 import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-
-import msgspec
 
 from monitor.arima.filter import Filter
 from monitor.arima.model import Arima, Floats
@@ -18,7 +17,8 @@ _CONSISTENCY = 0.97756  # E min(z², _CLIP) for a standard normal z
 _LONGEST_SKIP = 2000  # steps of an outage that are worth running through the filter
 
 
-class Tracker(msgspec.Struct, dict=True):
+@dataclass
+class Tracker:
     """reading = level + transient + cycle + the ARIMA process + the effects still open."""
 
     model: Arima
@@ -31,11 +31,13 @@ class Tracker(msgspec.Struct, dict=True):
     transient: float = 0.0  # what remains of closed temporary changes
     cycle: Cycle | None = None
     step: int = 0  # the number of the last reading, missing ones included
-    beam: list[Hypothesis] = []  # best first; empty while nothing is open
-    closes: dict[int, int] = {}  # for each step with an open effect, when that is closed
-    reported: list[int] = []  # the open steps that are events
+    beam: list[Hypothesis] = field(default_factory=list)  # best first; empty while nothing is open
+    closes: dict[int, int] = field(
+        default_factory=dict
+    )  # for each step with an open effect, when that is closed
+    reported: list[int] = field(default_factory=list)  # the open steps that are events
     unknown: int = 0  # coming readings to take on trust, after an outage
-    # The last reading: its forecast and standard error, and its error as the test saw it.
+    # The last reading: its forecast and standard error; if an outlier, its error.
     expected: float = 0.0
     spread: float = 0.0
     error: float = 0.0
@@ -63,15 +65,19 @@ class Tracker(msgspec.Struct, dict=True):
 
     def test(self, time: float, value: float, settings: Settings) -> float:
         """Take a reading, and return its error in standard errors: τ of (17)."""
-        residual = self.filter.step(value - self.baseline(time))
-        self.transient *= self.delta
+        process = value - self.level
+        if self.transient or self.cycle is not None:
+            process = value - self.baseline(time)
+            self.transient *= self.delta
+        residual = self.filter.step(process)
         self.step += 1
         sigma = self.sigma
         z = residual / sigma
         if self.beam or self.unknown or abs(z) > settings.critical_value:
             z = self._weigh(value, residual, settings)
         else:
-            self.expected, self.spread, self.error = value - residual, sigma, residual
+            self.expected = value - residual
+            self.spread = sigma
         # Clipping bounds an outlier's pull; the factor keeps σ from settling low for it.
         if self.weight < SIGMA_MEMORY:
             self.weight += 1.0
@@ -162,7 +168,7 @@ class Tracker(msgspec.Struct, dict=True):
             self.close(start, self.beam[0].effects.get(start))
 
     def close(self, start: int, kind: Kind | None) -> None:
-        """Settle the effect at `start` as `kind`, which some hypothesis holds, and adjust for it."""
+        """Settle the effect at `start` as `kind`, which a hypothesis holds, and adjust for it."""
         del self.closes[start]
         if start in self.reported:
             self.reported.remove(start)
@@ -190,10 +196,8 @@ class Tracker(msgspec.Struct, dict=True):
     def old_track(self) -> "Tracker":
         """A copy as if the outlier just found, and every reading after it, had been missing."""
         best = self.beam[0]
-        twin = msgspec.structs.replace(
-            self, filter=self.filter.copy(), beam=[], closes={}, reported=[]
-        )
-        twin.__dict__.update(self.__dict__)
+        twin = replace(self, filter=self.filter.copy(), beam=[], closes={}, reported=[])
+        twin._states = self._states
         for (start, kind), omega in zip(best.effects.items(), best.omega, strict=True):
             twin.adjust("AO" if start == self.step else kind, omega, self.step - start)
         return twin

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from monitor.outliers.muirhead import threshold
+from monitor.stream.cases import Case
 from monitor.stream.events import Cause
 from monitor.stream.hypotheses import Hypothesis, Kind
 from monitor.stream.settings import Settings
@@ -57,6 +58,17 @@ def conclude(tracker: Tracker, start: int, additive: bool, settings: Settings) -
     return _verdict(
         tracker, start, best[standing] if holds and kind in ("AO", "IO") else chosen, settings
     )
+
+
+def of_spike(verdict: Verdict, case: Case) -> Verdict:
+    """The verdict on a gross reading that was gone by the next one.
+
+    Where an IO would keep under a fifth of its size, the rule turns on a remainder that a real
+    sensor's wander supplies too easily.
+    """
+    if verdict.cause != "process_shock":
+        return verdict
+    return Verdict("AO", "measurement_error", 0.8, case.effect or 0.0, case.tau or 0.0)
 
 
 def is_plain(tracker: Tracker, start: int, settings: Settings) -> bool:

@@ -33,29 +33,27 @@ def _surprise(event: Event, readings: int) -> str:
     effect = event.effect or 0.0
     size, way = _number(abs(effect), effect), "up" if effect > 0 else "down"
     value, expected = (_number(x or 0.0, effect) for x in (event.value, event.expected))
-    read = f"read {value} where {expected} was expected"
+    read, moved = f"read {value} where {expected} was expected", f"{way} by {size} from {expected}"
     match event.type:
         case None:
             return f"{read}; the next readings will tell whether it is the sensor or the process"
         case "VARIANCE" if effect > 0:
-            return f"has become noisier, by {size} a reading; check the sensor and the control loop"
+            return f"has become noisier (σ up by {size}); check the sensor and the control loop"
         case "VARIANCE":
-            return f"has become quieter, by {size} a reading; check whether its damping changed"
+            return f"has become quieter (σ down by {size}); check whether its damping changed"
         case "RAMP":
-            return f"is drifting {way}, by {size} so far from {expected}; {_PROCESS} or the calibration"
+            return f"has drifted {moved}; {_PROCESS} and the sensor's calibration"
         case "LS":
-            return f"moved {way} by {size} from {expected} and stayed there; {_PROCESS}, unless the sensor was recalibrated"
+            return f"moved {moved} and stayed there; {_PROCESS}, unless it was recalibrated"
         case "TC":
-            return f"jumped {way} by {size} from {expected} and is settling back; {_PROCESS} for a passing upset"
+            return f"jumped {moved} and is settling back; {_PROCESS} for a passing upset"
     if event.cause == "undetermined":
-        return f"{read}, and its readings are too little related to tell why; check both the sensor and the process"
+        return f"{read}, and the next readings cannot show why; check the sensor and the process"
     if event.type == "IO":
-        return f"{read}, and the next readings followed it, so the process moved; {_PROCESS}"
+        return f"{read} and the next readings followed, so the process moved; {_PROCESS}"
     if readings > 1:
-        return f"gave {readings} bad readings in a row, from {value}, then jumped back to its track near {expected}; {_INSTRUMENT}"
-    return (
-        f"{read}, and the next readings did not follow it, so the reading was false; {_INSTRUMENT}"
-    )
+        return f"gave {readings} false readings, then jumped back to {expected}; {_INSTRUMENT}"
+    return f"{read} and the next readings did not follow, so it was false; {_INSTRUMENT}"
 
 
 def _number(value: float, effect: float) -> str:
