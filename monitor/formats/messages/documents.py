@@ -32,7 +32,7 @@ def parse_json(body: bytes, deepest: int) -> list[object]:
     except (msgspec.DecodeError, UnicodeError) as error:
         problem = str(error)
     body = _NON_FINITE.sub(lambda match: match[1] or b"null", body.removeprefix(codecs.BOM_UTF8))
-    for texts in ([body], body.strip().split(b"\n")):
+    for texts in ([body], re.split(rb"(?<=})\s*+(?<=\n)(?={)", body)):
         try:
             return list(map(_decode, texts))
         except (msgspec.DecodeError, UnicodeError):

@@ -26,7 +26,7 @@ class _Sample(msgspec.Struct):
     timestamp: Any = None
 
 
-def conform(document: object, shape: type[Shape], source: str) -> Shape:
+def _conform(document: object, shape: type[Shape], source: str) -> Shape:
     try:
         return msgspec.convert(document, shape)
     except msgspec.ValidationError as error:
@@ -41,7 +41,8 @@ def is_telegraf(document: dict[str, Any]) -> bool:
 
 def read_telegraf(document: object, timestamp_ms: int | None, fields: Fields) -> Iterator[Reading]:
     batch = document.get("metrics", [document]) if isinstance(document, dict) else [document]
-    for metric in conform(batch, list[_Metric], "Telegraf JSON"):
+    for item in batch if isinstance(batch, list) else [batch]:
+        metric = _conform(item, _Metric, "Telegraf JSON")
         time = fields.time(metric.timestamp, timestamp_ms, "epoch-s")
         yield from point(metric.name, metric.tags or {}, metric.fields, time, fields)
 
@@ -69,7 +70,7 @@ def is_prometheus(document: dict[str, Any]) -> bool:
 def read_prometheus(
     document: object, timestamp_ms: int | None, fields: Fields
 ) -> Iterator[Reading]:
-    sample = conform(document, _Sample, "prometheus-kafka-adapter's JSON")
+    sample = _conform(document, _Sample, "prometheus-kafka-adapter's JSON")
     value = number(sample.value)
     if value is None:
         raise Refusal("bad_value", f"'value' is {shown(sample.value)}, not a number")

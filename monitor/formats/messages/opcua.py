@@ -7,13 +7,11 @@ from typing import Any
 
 from monitor.formats.messages.errors import Refusal, shown
 from monitor.formats.messages.fields import Fields, number
-from monitor.formats.messages.metrics import conform
 from monitor.formats.status import ua_is_good, word_is_good
 from monitor.stream.readings import Reading
 
 Object = dict[str, Any]
 
-_SOURCE = "OPC UA PubSub JSON"
 _HEADER = {"Payload", "DataSetWriterId", "DataSetWriterName", "MessageType", "MetaDataVersion"}
 _DATA_VALUE = {"Value", "Status", "StatusCode", "SourceTimestamp", "ServerTimestamp"}
 _DATA_MESSAGES = (None, "ua-data", "ua-keyframe", "ua-deltaframe")
@@ -28,18 +26,23 @@ def is_opcua(document: Object) -> bool:
 
 
 def read_opcua(document: object, timestamp_ms: int | None, fields: Fields) -> Iterator[Reading]:
-    network = conform(document, Object, _SOURCE)
+    network = _object(document)
     if network.get("MessageType") not in _DATA_MESSAGES:
         return
     messages = network.get("Messages", network)  # either header may be left out
-    listed = messages if isinstance(messages, list) else [messages]
-    for message in conform(listed, list[Object], _SOURCE):
+    for message in map(_object, messages if isinstance(messages, list) else [messages]):
         if "NodeId" in message:
             raise Refusal("malformed", "one node a message is not PubSub; describe it with paths")
         if not message.keys() & _HEADER:
             message = {"Payload": message}
         if message.get("MessageType") in _DATA_MESSAGES:
             yield from _read_data_set(message, network, timestamp_ms, fields)
+
+
+def _object(part: object) -> Object:
+    if not isinstance(part, dict):
+        raise Refusal("malformed", f"not OPC UA PubSub JSON: {shown(part)} is not an object")
+    return part
 
 
 def _read_data_set(
@@ -50,7 +53,7 @@ def _read_data_set(
         "writer": message.get("DataSetWriterName", message.get("DataSetWriterId")),
     }
     labels = fields.labels(origin)
-    for tag, field in conform(message.get("Payload") or {}, Object, _SOURCE).items():
+    for tag, field in _object(message.get("Payload") or {}).items():
         if not (isinstance(field, dict) and field.keys() & _DATA_VALUE):
             field = {"Value": field, "Status": message.get("Status")}
         value, status = _unwrap(field)

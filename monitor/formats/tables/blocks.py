@@ -14,7 +14,7 @@ from monitor.formats.tables.header import Layout
 from monitor.formats.tables.notes import Seen, quoted
 from monitor.formats.tables.text import Row, Text
 
-_CELLS = 1 << 15
+_CELLS = 1 << 16
 _SUMMARY = re.compile(
     r"^(?:(?:grand )?totals?|summe?|average|avg|mean|min|max|minimum|maximum|count|```)\W*$",
     re.IGNORECASE,
@@ -61,7 +61,7 @@ def read_blocks(text: Text, layout: Layout, left_out: LeftOut) -> Iterator[Block
     """Blocks that are as wide as the header."""
     width = len(layout.names)
     fewest = 2 if layout.kinds[0] is Kind.TIME else 1  # a time alone is a line that was cut off
-    for lines, rows in text.rows(min(4096, max(64, _CELLS // width))):
+    for lines, rows in text.rows(min(4096, max(128, _CELLS // width))):
         if lines[0] < layout.first_line or not all(map(any, rows)) or min(map(len, rows)) < fewest:
             keep = []
             for line, row in zip(lines, rows, strict=True):

@@ -91,7 +91,8 @@ class ChunkReader:
         keys: Sequence[Any] = columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
         for key in dict.fromkeys(keys):
             if key not in self._label_of_cells:
-                parts = map(str.strip, [key] if len(columns) == 1 else key)
+                cells = [key] if len(columns) == 1 else key
+                parts = (cell.rstrip("\0").strip() for cell in cells)
                 self._label_of_cells[key] = self._label(".".join(filter(None, parts)))
         return np.fromiter(map(self._label_of_cells.__getitem__, keys), np.int64, len(keys))
 

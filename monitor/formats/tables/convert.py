@@ -17,7 +17,7 @@ from monitor.formats.tables.options import TableOptions
 from monitor.formats.tables.source import Source
 from monitor.formats.tables.text import SEPARATORS, Text, find_separator, open_text
 
-_JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]')
+_JSON = re.compile(r'(?:(?://|```).*\n)*\s*(\[\s*)?\{\s*["}]')
 
 
 def as_text(source: Source, options: TableOptions, notes: Notes) -> Text:

@@ -24,6 +24,8 @@ def find_encoding(source: Source, given: str | None, notes: Notes) -> str:
     if damage is None:
         return encoding or "utf-8"
     line, context = damage
+    if not encoding and _is_mostly_utf8(context):
+        encoding = "utf-8"
     if not encoding:
         encoding = _code_page(context)
         if _first_damage(source, encoding) is None and b"\0" not in source.start():
@@ -35,7 +37,7 @@ def find_encoding(source: Source, given: str | None, notes: Notes) -> str:
         encoding = "utf-8"
     raise DataError(
         f"{source.name}, line {line}: this is not {encoding} text; "
-        "if it is text at all, give its encoding with --encoding"
+        "correct the line, or give the file's encoding with --encoding"
     )
 
 
@@ -71,6 +73,13 @@ def _first_damage(source: Source, encoding: str) -> tuple[int, bytes] | None:
                 return line + chunk.count(b"\n", 0, getattr(error, "start", 0)), chunk
             if not chunk:
                 return None
+
+
+def _is_mostly_utf8(context: bytes) -> bool:
+    """Damaged UTF-8, whose sound names a code page would garble."""
+    text = context.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - damaged > 3 * damaged
 
 
 def _code_page(context: bytes) -> str:

@@ -20,6 +20,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_ACCOUNTING = re.compile(r"^(?:\(([\d.,' ]+)\)|([\d.,' ]+)-)$")  # (5.5) and 5.5- are negative
 _LONGEST = 400
 _TYPOGRAPHY = str.maketrans("−’", "-'")
 
@@ -31,7 +32,8 @@ class NumberForm(NamedTuple):
 
 
 def _tidy(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip().removeprefix("'")
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip().removeprefix("'")
+    return _ACCOUNTING.sub(r"-\1\2", text)
 
 
 @lru_cache(maxsize=4096)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from monitor.errors import UsageError
+from monitor.errors import DataError, UsageError
 from monitor.formats.tables.convert import as_text
 from monitor.formats.tables.header import Layout, find_layout
 from monitor.formats.tables.notes import Notes, quoted
@@ -85,6 +85,8 @@ def _note_series(plan: Plan) -> None:
     else:
         notes.understood["series"] = "one for each column of numbers"
     if len(series) == 1 and (blank := plan.survey.profiles[series[0]].blank):
+        if blank.count == plan.survey.rows:
+            raise DataError(f"{layout.at(blank.line, series[0])}: empty, so it names no series")
         notes.warnings.append(
             f"{layout.file}, {blank.lines}: skipped, as {layout.listed(series)} names no series"
         )

@@ -16,6 +16,7 @@ from monitor.formats.tables.notes import Notes, quoted
 from monitor.formats.tables.profile import MOST_DISTINCT
 from monitor.formats.tables.survey import Survey
 
+_NOT_STATED = ("", "-", "null", "none", "na", "n/a", "nan")
 _QUALITY = re.compile(
     r"(?:(?P<of>.+?)[ ._:/(\[-]+)?(?:quality|qual|status|qualität)(?:[ _]?code)?[)\]]?",
     re.IGNORECASE,
@@ -64,16 +65,20 @@ def quality_of(layout: Layout, qualities: dict[str, Quality], column: int) -> Qu
 
 def _verdicts(distinct: set[str], is_status: bool) -> dict[str, bool | None]:
     """Good, bad or unknown for each cell. The whole column tells what a code of 0 means."""
-    cells = [cell for cell in distinct if word_is_good(cell) is False or not means_no_value(cell)]
-    cells = [cell for cell in cells if cell.strip()]
+    cells = [cell for cell in distinct if cell.strip().casefold() not in _NOT_STATED]
     try:
         codes = {cell: int(cell.strip().removesuffix(".0"), 0) for cell in cells}
     except ValueError:
-        # A status of true or false is the machine's, not the measurement's.
-        flags = ("true", "false") if is_status else ()
-        return {c: None if c.strip().casefold() in flags else word_is_good(c) for c in cells}
+        return {cell: _word_verdict(cell, is_status) for cell in cells}
     if 192 in codes.values() and None not in map(classic_is_good, codes.values()):
         return {cell: classic_is_good(code) for cell, code in codes.items()}
     if all(code == 0 or is_ua_code(code) for code in codes.values()):
         return {cell: ua_is_good(code) for cell, code in codes.items()}
     return dict.fromkeys(cells)
+
+
+def _word_verdict(word: str, is_status: bool) -> bool | None:
+    if not is_status:
+        return False if means_no_value(word) else word_is_good(word)
+    # A status of false or shutdown may be the machine's, and not the measurement's.
+    return None if word.strip().casefold() in ("true", "false") else word_is_good(word)

@@ -70,7 +70,9 @@ def _why_no_value(layout: Layout, time: TimeColumn | None, profile: Profile, col
 def _require_numbers(layout: Layout, survey: Survey, values: list[int], notes: Notes) -> None:
     if not values:
         why = "; ".join(f"{what}: {why}" for what, why in notes.skipped[-6:])
-        hint = f" ({why}); --value reads a column all the same" if why else ""
+        hint = f" ({why})" if why else ""
+        if any(profile.numbers for profile in survey.profiles):
+            hint += "; --value reads a column all the same"
         raise DataError(f"{layout.file} has no column of values{hint}")
     for column in values:
         profile = survey.profiles[column]

@@ -141,7 +141,7 @@ def _is_one_column(name: str, lines: list[str], data: list[str], decimal: str | 
     pairs = [line.split(",") for line in numbers if "," in line and '"' not in line]
     if not pairs or decimal == ",":
         return True
-    above = [line for line in lines[:20] if kind_of(line.strip('"')) is Kind.TEXT]
+    above = [line for line in lines[:20] if line[0] == "," or kind_of(line.strip('"')) is Kind.TEXT]
     if any("," in line for line in above) or any("." in "".join(pair) for pair in pairs):
         return False
     if above or len(pairs) < len(numbers):

@@ -200,6 +200,8 @@ def test_json_lines_with_nested_and_late_fields(read):
         (RESAVED["xlsx"][:900], "no readable xlsx"),
         (RESAVED["parquet"][:-20], "not a readable Parquet"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as plain .xlsx"),
+        ("t,tag,v\n1,Füße,1\n2,Füße,2\n".encode() + b"3,\xff,3", "line 4: this is not utf-8"),
+        ('// a comment\n{"t": 1, "a": 2}\n', "line 1, column 1: not JSON"),
         (bytes(range(256)), "--encoding"),
         ("<!DOCTYPE html><p>Please log in", "web page"),
     ],
