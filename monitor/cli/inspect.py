@@ -6,6 +6,7 @@ from typing import Annotated
 import msgspec
 import typer
 
+from monitor.cli.columns import aligned
 from monitor.cli.table_options import reads_table
 from monitor.formats.tables import Table
 from monitor.formats.tables.summary import Summary, summarise
@@ -25,10 +26,10 @@ def inspect(
         sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(_records(summaries, table)))
         return
     lines = [f"{table.name}: {table.rows:,} rows, {len(summaries):,} series", ""]
-    lines += _aligned([[topic, fact] for topic, fact in table.notes.understood.items()])
+    lines += aligned([[topic, fact] for topic, fact in table.notes.understood.items()])
     header = ["series", "readings", "missing", "first", "last", "interval", "min", "max"]
     rows = [header, *(_cells(summary, table.dated) for summary in summaries)]
-    lines += ["", *_aligned(rows, right=(1, 2, 5, 6, 7))]
+    lines += ["", *aligned(rows, right=(1, 2, 5, 6, 7))]
     if table.notes.skipped:
         lines += ["", "Skipped", *(f"  {what}: {why}" for what, why in table.notes.skipped)]
     encoding = sys.stdout.encoding or "utf-8"
@@ -68,15 +69,3 @@ def _interval(step: float | None, dated: bool) -> str:
         return "-" if step is None else f"{step:g}"
     size, unit = next(((size, unit) for size, unit in _UNITS if step % size == 0), (1, "s"))
     return f"{step / size:g} {unit}"
-
-
-def _aligned(rows: list[list[str]], right: tuple[int, ...] = ()) -> list[str]:
-    """Columns that are never cut or wrapped, so that a name can be copied from them."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell.rjust(width) if place in right else cell.ljust(width)
-            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]

@@ -13,7 +13,7 @@ from monitor.formats.tables.text import Row, Text
 TIME_WORDS = {"time", "timestamp", "timestamps", "datetime", "date", "stamp", "ts", "epoch", "utc"}
 TIME_WORDS |= {"unix", "unixtime", "datum", "zeit", "uhrzeit", "zeitstempel", "fecha", "hora"}
 TIME_WORDS |= {"heure", "horodatage", "tijd", "ora"}
-_LONGEST_TOP = 300
+_USUAL_TOP, _LONGEST_TOP = 12, 300  # rows above the data
 _UNIT = re.compile(
     r"[\[(].*[\])]|\S{0,4}[°%/³²]\S{0,4}|[-cfk]|units?|deg ?[cfk]?|[ymdhs :./-]{5,}"
     r"|[mk]?(bar[ag]?|pa|v|a|w|wh|g|m|s|l|hz)|hpa|cm|psi[ag]?|rpm|pp[mb]|[gl]pm|ntu|min|sec|utc",
@@ -72,13 +72,8 @@ def find_layout(text: Text, notes: Notes) -> Layout:
         raise DataError(f"{file} is empty")
     rows = [row for _, row in sample]
     kinds = _column_kinds(rows[len(rows) // 2 :][:100])
-    if text.first_line == 0:  # the names came from a schema
-        start, header = 1, rows[0]
-    else:
-        start = _first_data_row(sample, kinds)
-        header = _choose_header(rows[:start], kinds)
-    while start > 1 and rows[start - 1] is not header and _is_all_missing(rows[start - 1]):
-        start -= 1
+    from_schema = text.first_line == 0
+    header, start = (rows[0], 1) if from_schema else _find_header(sample, kinds)
     if start == len(rows):
         raise DataError(f"{file} has no data rows: its last line is {quoted(', '.join(rows[-1]))}")
     _note_top(sample[:start], header, kinds, file, notes)
@@ -94,6 +89,16 @@ def find_layout(text: Text, notes: Notes) -> Layout:
     return Layout(file, _names(header, width), header, kinds[:width], first_line, columns[:width])
 
 
+def _find_header(sample: list[tuple[int, Row]], kinds: list[Kind]) -> tuple[Row, int]:
+    """The header, and the place in the sample at which the data starts."""
+    rows = [row for _, row in sample]
+    start = _first_data_row(sample, kinds)
+    header = _choose_header(rows[:start], kinds)
+    while start and rows[start - 1] is not header and _is_all_missing(rows[start - 1]):
+        start -= 1
+    return header, start
+
+
 def _is_all_missing(row: Row) -> bool:
     return all(kind_of(cell) is Kind.ABSENT and len(cell) != 1 for cell in row)
 
@@ -102,7 +107,7 @@ def _column_kinds(rows: list[Row]) -> list[Kind]:
     kinds = []
     width = Counter(map(len, rows)).most_common(1)[0][0]
     for cells in list(zip_longest(*rows, fillvalue=""))[:width]:
-        found = [kind for kind in map(kind_of, cells) if kind is not Kind.ABSENT]
+        found: list[Kind] = [kind for kind in map(kind_of, cells) if kind is not Kind.ABSENT]
         kinds.append(max(Kind, key=found.count))  # ABSENT, the first, if there is nothing
     return kinds
 
@@ -165,8 +170,9 @@ def _choose_header(above: list[Row], kinds: list[Kind]) -> Row:
 
     if above and above[0][0] == "TOA5":  # Campbell loggers: station, names, units, processing
         return above[1] if len(above) > 1 else []
-    candidates = [row for row in reversed(above[-12:]) if _fills(row, kinds)]
-    candidates.sort(key=_is_all_missing)
+    candidates = [row for row in reversed(above[-_USUAL_TOP:]) if _fills(row, kinds)]
+    candidates = [row for row in candidates if {*map(str.lower, row)} - {"", "nan", "null"}]
+    candidates.sort(key=_is_all_missing)  # a column may be called Error, if nothing else names it
     return max(candidates, key=merit, default=[])
 
 
@@ -184,6 +190,11 @@ def _note_top(
     top: list[tuple[int, Row]], header: Row, kinds: list[Kind], file: str, notes: Notes
 ) -> None:
     notes.understood["header"] = "none: columns are named by position"
+    if len(top) > _USUAL_TOP:
+        notes.warnings.append(
+            f"{file}: skipped all down to line {top[-1][0]}, as unlike the rows below; "
+            "`monitor inspect` lists those lines"
+        )
     why = "above the table"
     for line, row in top:
         shown = quoted(", ".join(filter(None, row)))

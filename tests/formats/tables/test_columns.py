@@ -71,6 +71,7 @@ def test_one_column(read):
         ("level", t, value) for t, value in enumerate([None, 1.5, None, 2], 1)
     ]
     assert read("5\n6\n7\n") == [("column1", 1, 5), ("column1", 2, 6), ("column1", 3, 7)]
+    assert read("nan\n6\n7\n")[:2] == [("column1", 1, None), ("column1", 2, 6)]
     with pytest.raises(DataError, match="one number or two"):
         read("17,5\n16,25\n17,1\n")
 

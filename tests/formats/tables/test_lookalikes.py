@@ -52,14 +52,14 @@ def test_all_rows_are_read_as_meant(table, top, row, names, first):
     ("content", "option"),
     [
         ("Time (CET),x\n" + rows("{t},{v}"), "--timezone"),
+        ("time,x\n" + rows("day {n},{v}") + rows("day 1{n},7") + rows("{t},5") * 3, "inspect"),
         ("time,tz,x\n" + rows("{t},EST,{v}"), "--timezone"),
         ("time,Messpunkt,x\n" + rows("{t},FIC{v},{v}"), "--series"),
         ("time,x,y\n" + rows("{t},{v},off").replace("off", "5", 3), "--value"),
     ],
 )
 def test_a_doubt_is_spoken(table, content, option):
-    (warning,) = table(content).notes.warnings
-    assert option in warning
+    assert option in table(content).notes.warnings[0]
 
 
 def test_times_that_a_spreadsheet_cut_to_minutes_and_seconds(table):
