@@ -1,17 +1,16 @@
 """When to commit, and the one order in which it is done.
 
-| step                                        | if it fails, or the process dies here            |
-|---------------------------------------------|--------------------------------------------------|
-| 1 begin a transaction                       | nothing has happened                             |
-| 2 send alerts, dead letters and state       | never visible; the next owner aborts them        |
-| 3 wait until the broker has every record    | the same                                         |
-| 4 add the offsets, under the generation of  | the same; a zombie is refused here               |
-|   the assignment                            |                                                  |
-| 5 commit                                    | all of it or none; the stored offsets say which  |
-| 6 count, log refusals, notify               | the topics are right; notifications are lost     |
+1. Begin a transaction.
+2. Send the alerts, dead letters and state.
+3. Wait until the broker has every record.
+4. Add the offsets, under the group generation of the assignment. A zombie is refused here.
+5. Commit.
+6. Count, log refusals and notify.
 
-The transport does steps 1 to 5. After any failure the service trusts nothing that it holds: it
-drops its partitions, connects anew and recovers from what is stored.
+The transport does steps 1 to 5. After a failure or a crash in 1 to 4 nothing becomes visible, and
+the next owner aborts the transaction. In 5 it is all or nothing, and the stored offsets say which.
+In 6 the topics are right, and only notifications are lost. So after any failure the service trusts
+nothing that it holds: it drops its partitions, connects anew and recovers from what is stored.
 """
 
 import logging
@@ -27,7 +26,7 @@ from monitor.stream.events import Event
 
 QUIET_COMMIT_SECONDS = 1.0  # when there are only offsets to commit
 RECOVERY_SECONDS = 3.0  # the work since the last snapshots, at which the next one is due
-WORK_PER_SNAPSHOT = 10  # but a partition works this many times as long as its snapshot takes
+WORK_PER_SNAPSHOT = 5  # but a partition works this many times as long as its snapshot takes
 REFUSALS_LOGGED_PER_SECOND = 100
 
 
@@ -42,7 +41,6 @@ class Committer:
         self._telemetry = telemetry
         self._on_events = on_events
         self._last = 0.0
-        self._seconds_per_series = 0.0  # of a snapshot
         self._refusals_second = self._refusals_logged = 0
 
     def commit_if_due(self, transport: Transport, partitions: Collection[Partition]) -> None:
@@ -57,7 +55,7 @@ class Committer:
         oldest = time.monotonic() - self._settings.snapshot_interval_seconds
         over_budget = sum(each.work for each in partitions) > RECOVERY_SECONDS
         for each in sorted(partitions, key=lambda each: -each.work):
-            worth_it = each.work > WORK_PER_SNAPSHOT * self._seconds_per_series * len(each.monitors)
+            worth_it = each.work > WORK_PER_SNAPSHOT * each.save_seconds
             if each.work and ((over_budget and worth_it) or each.saved_at < oldest):
                 return each
         return None
@@ -82,12 +80,10 @@ class Committer:
         seconds = time.monotonic() - started
         self._telemetry.commits["ok"] += 1
         self._telemetry.commit_time.add(seconds)
-        if save and save.monitors:
-            self._seconds_per_series = seconds / len(save.monitors)
         for each, output in outputs.items():
             self._announce(each.alerts)
             self._note_refusals(each.number, output.dead_letters)
-            each.note_commit(output)
+            each.note_commit(output, seconds / len(outputs) if each.must_save else seconds)
 
     def _announce(self, alerts: list[tuple[Event, int]]) -> None:
         if not alerts:

@@ -52,6 +52,7 @@ class Partition:
         # Since the last snapshot:
         self.must_save = False
         self.saved_at = time.monotonic()
+        self.save_seconds = 0.0  # how long it took
         self.work = 0.0  # seconds that a recovery would have to repeat
 
     @property
@@ -87,7 +88,7 @@ class Partition:
         finally:
             self.telemetry.messages += messages
             self.telemetry.readings += taken
-            self.work += 2 * (time.perf_counter() - started)  # fetching takes as long again
+            self.work += time.perf_counter() - started
 
     def _divert(self, reading: Reading, record: Record, index: int) -> None:
         """The slow way: for a series that is new, was idle, or has to wait for its fit."""
@@ -99,7 +100,7 @@ class Partition:
             self._flowing.pop(name, None)
             self.holding.add(name, [Held((record.offset, index), record.timestamp, reading)])
         else:
-            self._flowing[name] = monitor
+            self._flowing[name] = self.telemetry.series[name] = monitor
             self._observe(monitor, reading, record.timestamp)
 
     def _observe(self, monitor: SeriesMonitor, reading: Reading, timestamp: int) -> None:
@@ -177,10 +178,11 @@ class Partition:
             name = first[1]
             if self.monitors[name].blocked and not self._accept_fit(name):
                 return
-            queue = self.holding.pop()
+            queue, started = self.holding.pop(), time.perf_counter()
             while queue and not self.monitors[name].blocked:
                 held = queue.popleft()
                 self._observe(self.monitors[name], held.reading, held.timestamp)
+            self.work += time.perf_counter() - started
             self.holding.add(name, queue)
             if not queue:
                 self._flowing[name] = self.monitors[name]
@@ -251,11 +253,12 @@ class Partition:
             idle = 0.0 if name in self._flowing else self._idle_seconds.get(name, 0.0)
             yield SavedSeries(encode_series(monitor.snapshot()), held, idle)
 
-    def note_commit(self, output: Output) -> None:
+    def note_commit(self, output: Output, seconds: float) -> None:
         self.committed = output.checkpoint
         self.clear_output()
         if output.snapshot:
-            self.must_save, self.saved_at, self.work = False, time.monotonic(), 0.0
+            self.must_save, self.work = False, 0.0
+            self.saved_at, self.save_seconds = time.monotonic(), seconds
 
     def clear_output(self) -> None:
         self.alerts, self.dead_letters, self._started = [], [], []

@@ -26,33 +26,34 @@ class Recovery:
     ) -> None:
         self._began = time.monotonic()
         self._telemetry = telemetry
-        saved = bool(stored.chunks)
-        if saved:
+        if stored.chunks:
             self.partition = _load(number, stored.chunks, rules, submit)
+            self._resume(stored)
         else:
-            self.partition = Partition(number, Head("", 0, rules, 0), submit, Telemetry(quiet=True))
-        self._saved = self.partition.checkpoint
-        if stored.checkpoint and stored.source == self.partition.source:
+            head = Head(stored.source, 0, rules, 0)
+            self.partition = Partition(number, head, submit, Telemetry(quiet=True))
+            self._start_at(stored.next_offset)
+            if stored.checkpoint:
+                text = f"has no snapshot: its series warm up again from offset {self.position}"
+                self._report("state_lost", text)
+        self.partition.committed = stored.checkpoint
+
+    def _resume(self, stored: Stored) -> None:
+        same_input = stored.source == self.partition.source
+        if same_input and stored.checkpoint and stored.checkpoint.position >= self.position:
             self._target = stored.checkpoint
-            if self._target.position < self.partition.position:  # older offsets were put back
-                self._start_at(self._target.position)
-        elif saved and stored.offset is None and stored.source == self.partition.source:
-            self._target = self._saved
+        elif same_input and stored.offset is None:
+            self._start_at(self.position)
             self._report(
                 "offsets_expired",
                 f"has no committed offset, so it goes on from its snapshot at {self.position}."
                 " Unless its last stop was clean, alerts after that offset are repeated",
             )
         else:
-            self._start_at(stored.start if stored.offset is None else stored.offset)
             self.partition.source = stored.source
-            if saved:
-                cause = "its offset was reset, or the input topic is another"
-                self._report("offsets_moved", f"goes on from offset {self.position}: {cause}")
-            elif stored.checkpoint:
-                text = f"has no snapshot: its series warm up again from offset {self.position}"
-                self._report("state_lost", text)
-        self.partition.committed = stored.checkpoint
+            self._start_at(stored.next_offset)
+            cause = "its offset was reset" if same_input else "the input topic is a new one"
+            self._report("offsets_moved", f"goes on from offset {self.position}: {cause}")
 
     def _start_at(self, offset: int) -> None:
         self.partition.jump(offset)
@@ -90,14 +91,16 @@ class Recovery:
 
     def jump(self, offset: int) -> None:
         """Go on without the missing input. Nothing before the committed position may alert."""
-        self.partition.jump(offset)
-        self._target = Checkpoint.at(max(self._target.position, offset))
+        if offset < self.position:  # the topic was cut back, and all that is left has been seen
+            self._start_at(offset)
+        else:
+            self.partition.jump(offset)
+            self._target = Checkpoint.at(max(self._target.position, offset))
 
     def finish(self) -> Partition:
         partition = self.partition
         repeated = partition.telemetry.messages
         partition.count_in(self._telemetry)
-        partition.must_save |= partition.checkpoint != self._saved
         seconds = time.monotonic() - self._began
         say(
             logging.INFO,

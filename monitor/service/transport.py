@@ -62,6 +62,13 @@ class Stored(NamedTuple):
     start: int  # where a new group begins
     source: str  # tells this input topic from any other, even one of the same name
 
+    @property
+    def next_offset(self) -> int:
+        """Where to go on without recomputing."""
+        if self.checkpoint:
+            return self.checkpoint.position
+        return self.start if self.offset is None else self.offset
+
 
 class DeadLetter(NamedTuple):
     record: Record

@@ -100,9 +100,11 @@ class Ordeal:
 
     def crash_during_restore(self):
         self.instance.kill()
-        self.instance = self.rig.start()
-        self.instance.wait_for_log("Assigned")
-        time.sleep(self.chance.random() / 20)
+        while len(self.instance.lines("is live")) >= len(self.partitions):  # killed too late
+            self.instance = self.rig.start()
+            self.instance.wait_for_log("Assigned")
+            time.sleep(self.chance.random() / 20)
+            self.instance.kill()
         self.kill()
 
     def compact(self):

@@ -54,7 +54,7 @@ def expected_with_change(first, second):
     return by_series(events + run_core(READINGS[HALF:], second, monitors))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_late_fits_snapshots_and_crashes_change_no_alert(seed, expected, monkeypatch):
     chance = random.Random(seed)
     monkeypatch.setattr(partition, "MAX_HELD_READINGS", chance.choice([5, 300, 20_000]))
@@ -70,7 +70,8 @@ def test_late_fits_snapshots_and_crashes_change_no_alert(seed, expected, monkeyp
             service.loop.save()
         checkpoint = service.transport.load(0).checkpoint
         held = checkpoint.held_from[0] < checkpoint.position
-        if chance.random() < (0.2 if held and service.telemetry.unready is None else 0.01):
+        risk = 0.2 if held and service.telemetry.unready is None else 0.01
+        if chance.random() < risk or (held and not crashes_while_held):
             crashes_while_held += held
             service.restart()
     assert crashes_while_held

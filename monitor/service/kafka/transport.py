@@ -54,6 +54,10 @@ class _Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.rebalancing_since = None
 
 
+def _source(name: str, topic: topics.Topic) -> str:
+    return f"{name}/{topic.id}"
+
+
 class KafkaTransport:
     def __init__(self, clients: Clients, stopping: threading.Event, telemetry: Telemetry) -> None:
         self._clients = clients
@@ -65,6 +69,7 @@ class KafkaTransport:
         self._closers: list[Callable[[], object]] = []
         self._writer: Writer | None = None
         self._source = ""
+        self._input_replaced = False
         self._partitions: frozenset[int] = frozenset()
         self._committed: dict[int, OffsetAndMetadata | None] = {}
         self._shelves: dict[int, Shelf] = {}
@@ -100,7 +105,7 @@ class KafkaTransport:
     def _prepare_topics(self) -> None:
         name = self._settings.input_topic
         readings, state = topics.ensure_topics(self._admin, self._settings)
-        self._source = f"{name}/{readings.id}"
+        self._source = _source(name, readings)
         if state.partitions < readings.partitions:
             topics.widen_state_topic(self._admin, self._settings, readings.partitions)
             text = (
@@ -111,10 +116,12 @@ class KafkaTransport:
 
     def _probe(self) -> None:
         """A consumer's poll looks the same whether the topic is quiet or the broker is gone."""
+        name = self._settings.input_topic
         while not self._closed.wait(PROBE_SECONDS):
             with suppress(Exception):
-                topics.describe_topics(self._admin, [self._settings.input_topic])
+                topic = topics.describe_topics(self._admin, [name]).get(name)
                 self._heard_at = time.monotonic()
+                self._input_replaced |= topic is None or _source(name, topic) != self._source
                 places = dict.fromkeys(map(self._place, self._partitions), OffsetSpec.LATEST)
                 ends = self._admin.list_partition_offsets(places, "read_committed", 5000)
                 self._ends = {place.partition: end.offset for place, end in ends.items()}
@@ -125,6 +132,8 @@ class KafkaTransport:
     def poll(self, timeout: float) -> Assignment | list[Batch] | None:
         if time.monotonic() - self._heard_at > SILENCE_SECONDS:
             raise TransportError(f"no answer from Kafka for {SILENCE_SECONDS} s")
+        if self._input_replaced:
+            raise TransportError(f"the topic {self._settings.input_topic} was deleted")
         if (since := self._member.rebalancing_since) is not None:
             if time.monotonic() - since > REBALANCE_SECONDS:
                 raise TransportError(f"the group has not settled in {REBALANCE_SECONDS} s")

@@ -1,8 +1,8 @@
 """The transactional producer of one assignment."""
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from kafka import KafkaProducer
@@ -10,12 +10,13 @@ from kafka.errors import KafkaError
 from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
 
 from monitor.formats.events import encode_event
-from monitor.service.kafka.calls import Watchdog, failing_as
+from monitor.service.kafka.calls import Watchdog, failing_as, in_background
 from monitor.service.kafka.clients import Clients
 from monitor.service.kafka.offsets import to_offset
 from monitor.service.kafka.state import Shelf
 from monitor.service.transport import DeadLetter, Output
 
+CLAIMS_AT_ONCE = 8
 MAX_UNSENT_BYTES = 8 << 20  # the client's own buffer has no limit
 DEAD_LETTER_VALUE_BYTES = 512 << 10
 DEAD_LETTER_KEY_BYTES = 64 << 10
@@ -37,9 +38,14 @@ def take_over(clients: Clients, partitions: Iterable[int]) -> KafkaProducer:
             raise
         return producer
 
+    def fence(partition: int) -> None:
+        discard(claim(partition))
+
     first, *others = sorted(partitions)
-    with ThreadPoolExecutor(8) as threads:
-        list(threads.map(lambda partition: discard(claim(partition)), others))
+    for start in range(0, len(others), CLAIMS_AT_ONCE):
+        some = others[start : start + CLAIMS_AT_ONCE]
+        for fenced in [in_background(partial(fence, partition)) for partition in some]:
+            fenced.result()
     producer = claim(first)
     try:
         for topic in clients.settings.topics[1:]:

@@ -158,14 +158,23 @@ def test_a_state_topic_that_would_lose_snapshots_is_refused(rig):
     assert f"{rig.state} has cleanup.policy=delete" in result.stderr
 
 
-def test_a_missing_topic_is_named_and_waited_for(rig):
+def test_a_missing_topic_is_named_and_waited_for_and_a_new_one_read_from_its_start(rig):
     rig.configure(kafka={"create_topics": False})
     service = rig.start()
     service.wait_for(lambda: f"{rig.alerts_topic} does not exist" in service.get("/readyz")[1])
     rig.broker.create_topic(rig.alerts_topic)
     rig.broker.create_topic(rig.dead_letters)
     rig.broker.create_topic(rig.state, 2, {"cleanup.policy": "compact"})
-    service.wait_ready()
+    rig.publish(READINGS[:400])
+    rig.wait_caught_up()
+    with rig.broker.admin() as admin:
+        admin.delete_topics([rig.input])
+    service.wait_for(lambda: f"{rig.input} does not exist" in service.get("/readyz")[1])
+    rig.broker.create_topic(rig.input, 2)
+    rig.publish(READINGS)  # longer than the old topic, whose offsets must not be used
+    rig.wait_caught_up()
+    assert "offsets_moved" in incidents(service)
+    assert service.metric("monitor_readings_total") == 400 + len(READINGS)
 
 
 def assert_stops_promptly(service):
