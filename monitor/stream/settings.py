@@ -3,8 +3,9 @@
 import functools
 import math
 import re
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -115,6 +116,21 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         0.02
         """
         return _rate(self.alarm_budget, interval)
+
+
+def make_settings(values: Mapping[str, Any]) -> Settings:
+    """Settings from names and plain values, checked as a configuration file's are."""
+    try:
+        return msgspec.convert(msgspec.to_builtins(values, enc_hook=_plain), Settings)
+    except (msgspec.ValidationError, TypeError) as error:
+        raise UsageError(f"bad setting: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    """numpy's numbers and arrays as Python's."""
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"{value!r} is not a plain value")
+    return value.tolist()
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,6 +1,8 @@
 """A fitted model following its series: forecasts, the test at the forecast origin, and σ."""
 
+import copy
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -194,10 +196,27 @@ class Tracker:
             self.transient += omega * self.delta**lag
 
     def old_track(self) -> "Tracker":
-        """A copy as if the outlier just found, and every reading after it, had been missing."""
+        """A copy as if the outlier just found had been a missing reading."""
         best = self.beam[0]
+        return self._settled({**best.effects, self.step: "AO"}, best.omega)
+
+    def forecast(self, times: Sequence[float], settings: Settings) -> tuple[list[float], float]:
+        """The coming readings by (18), and the standard error of the first. Changes nothing."""
+        twin, variance = self._settled({}, []), 1.0
+        if self.beam:
+            lead = copy.copy(self._lead(self.step + 1, settings))
+            lead.predict(self.step + 1, self.signatures)
+            twin, variance = self._settled(lead.effects, lead.omega), lead.variance
+        forecasts = []
+        for time in times:
+            forecasts.append(twin.baseline(time) + twin.filter.skip())
+            twin.transient *= twin.delta
+        return forecasts, self.sigma * math.sqrt(variance)
+
+    def _settled(self, effects: dict[int, Kind], sizes: list[float]) -> "Tracker":
+        """A copy with nothing open, and adjusted for these effects."""
         twin = replace(self, filter=self.filter.copy(), beam=[], closes={}, reported=[])
         twin._states = self._states
-        for (start, kind), omega in zip(best.effects.items(), best.omega, strict=True):
-            twin.adjust("AO" if start == self.step else kind, omega, self.step - start)
+        for (start, kind), omega in zip(effects.items(), sizes, strict=True):
+            twin.adjust(kind, omega, self.step - start)
         return twin

@@ -1,0 +1,123 @@
+"""The stream core behind river's estimator interfaces, for notebooks and pipelines."""
+
+import math
+from typing import Any
+
+from river import base
+from river.time_series.base import Forecaster
+
+from monitor.stream.cases import exp
+from monitor.stream.events import Event
+from monitor.stream.fitting import run_fit
+from monitor.stream.series import SeriesMonitor
+from monitor.stream.settings import make_settings
+
+
+class _Learner:
+    """One series, whose readings are taken to be evenly spaced and are numbered from 1."""
+
+    def __init__(
+        self,
+        warm_up: int = 300,
+        order: tuple[int, int, int] | None = None,
+        seasonal_order: tuple[int, int, int, int] | None = None,
+        log: bool = False,
+        settings: dict[str, Any] | None = None,
+    ) -> None:
+        self.warm_up = warm_up
+        self.order = order
+        self.seasonal_order = seasonal_order
+        self.log = log
+        self.settings = settings
+        self.events: list[Event] = []
+        given = {"warm_up": warm_up, "order": order, "seasonal_order": seasonal_order, "log": log}
+        self._monitor = SeriesMonitor("y", make_settings(given | (settings or {})))
+        self._count = 0
+
+    def _learn(self, y: Any) -> None:
+        monitor = self._monitor
+        self._count += 1
+        self.events = list(monitor.observe(float(self._count), _number(y), dated=False))
+        if monitor.blocked and monitor.request is not None:
+            monitor.accept(run_fit(monitor.request))
+
+    def _ahead(self, horizon: int) -> tuple[list[float], float] | None:
+        """Forecasts on the model's scale and the first one's standard error, once there is a model."""
+        detector = self._monitor.snapshot().detector
+        if detector is None:
+            return None
+        times = [float(self._count + k) for k in range(1, horizon + 1)]
+        return detector.tracker.forecast(times, self._monitor.settings)
+
+
+class OutlierDetector(_Learner, base.SupervisedAnomalyDetector):
+    """Scores a reading by its test at the forecast origin (Chen and Liu, 1993, equation 17).
+
+    The score is |τ| / (|τ| + C), so an outlier scores above 0.5; it is 0 during the warm-up and for
+    a missing reading. `x` is not used. After `learn_one`, `events` holds that reading's messages.
+
+    Parameters
+    ----------
+    warm_up, order, seasonal_order, log
+        The settings of the same names.
+    settings
+        Any other per-series settings, by name.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> detector = OutlierDetector(warm_up=100)
+    >>> for x, y in datasets.WaterFlow().take(500):
+    ...     detector.learn_one(x, y)
+    >>> detector.score_one(None, y) < 0.5 < detector.score_one(None, y / 2)
+    True
+    """
+
+    def learn_one(self, x: Any, y: Any) -> None:
+        self._learn(y)
+
+    def score_one(self, x: Any, y: Any) -> float:
+        ahead, value, settings = self._ahead(1), _number(y), self._monitor.settings
+        if ahead is None or math.isnan(value):
+            return 0.0
+        if settings.log:
+            value = math.log(value) if value > 0 else -math.inf
+        tau = abs(value - ahead[0][0]) / ahead[1]
+        return 1 - settings.critical_value / (tau + settings.critical_value)
+
+
+class OutlierForecaster(_Learner, Forecaster):
+    """Forecasts that outliers do not throw off (Chen and Liu, 1993, equation 18).
+
+    During the warm-up the forecast is the last reading. `x` and `xs` are not used. After
+    `learn_one`, `events` holds that reading's messages.
+
+    Parameters
+    ----------
+    warm_up, order, seasonal_order, log
+        The settings of the same names.
+    settings
+        Any other per-series settings, by name.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> model = OutlierForecaster(132, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12), log=True)
+    >>> for _, y in datasets.AirlinePassengers().take(132):
+    ...     model.learn_one(y)
+    >>> [round(y, -1) for y in model.forecast(2)]
+    [420.0, 400.0]
+    """
+
+    def learn_one(self, y: Any, x: Any = None) -> None:
+        self._learn(y)
+
+    def forecast(self, horizon: int, xs: Any = None) -> list[float]:
+        ahead = self._ahead(horizon)
+        if ahead is None:
+            return [self._monitor.status().value or 0.0] * horizon
+        return [exp(y) for y in ahead[0]] if self._monitor.settings.log else ahead[0]
+
+
+def _number(y: Any) -> float:
+    return math.nan if y is None else float(y)
