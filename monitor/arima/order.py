@@ -62,7 +62,9 @@ class _Search:
             orders = model.order + model.seasonal_order
             if orders not in self.tried and model.d != self.barred_d:
                 self.tried.add(orders)
-                fits.append(self._fit(model, constant=model.d == 0 or bool(self.drift)))
+                fits.append(
+                    self._fit(model, constant=model.d == 0 or (model.d == 1 and bool(self.drift)))
+                )
         return min(fits, key=self._score)
 
     def climb(self, best: Estimate) -> Estimate:
@@ -77,11 +79,14 @@ class _Search:
         if model.d == 0 or model.seasonal_d or self.drift:
             return best
         drifting = self._fit(model, constant=True)
-        if sum(model.ar) > 0.95:
-            twice = self.climb(self._fit(_with_unit_root(model), constant=False))
+        if self.drift is None and self._score(drifting) < self._score(best):
+            self.drift, self.tried = True, set()
+            best = drifting = self.climb(drifting)
+        if sum(best.fitted.model.ar) > 0.95:
+            twice = self.climb(self._fit(_with_unit_root(best.fitted.model), constant=False))
             if self._score(twice) < bic(drifting, self.floor, restricted=True):
                 return twice
-        return best if self.drift is False else min(best, drifting, key=self._score)
+        return best
 
     def _score(self, fit: Estimate) -> float:
         return bic(fit, self.floor, restricted=fit.fitted.model.d == 0)
@@ -116,9 +121,17 @@ def _other_differencing(model: Arima) -> Iterator[Arima]:
     ar = -np.convolve([1.0, *(-phi for phi in model.ar)], [1.0, -0.9])[1:]
     room = _MAX_PLAIN_TERMS - len(model.ma)
     yield structs.replace(model, d=0, ar=tuple(ar[:room].tolist()))
-    if sum(model.ma) < -0.8:  # the MA terms all but undo the difference
-        ma = np.cumsum(model.ma[:-1]) + 1
-        yield structs.replace(model, d=0, ma=tuple(ma.tolist()))
+    if cancelled := without_wander(model):
+        yield cancelled
+
+
+def without_wander(model: Arima) -> Arima | None:
+    """The model less a unit root, or one near it, that its MA terms all but cancel."""
+    if model.d == 0 and sum(model.ar) > 0.9:
+        model = _with_unit_root(model)
+    if model.d != 1 or sum(model.ma) > -0.8:
+        return None
+    return structs.replace(model, d=0, ma=tuple((np.cumsum(model.ma[:-1]) + 1).tolist()))
 
 
 def _with_unit_root(model: Arima) -> Arima:

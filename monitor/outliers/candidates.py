@@ -5,6 +5,7 @@ from functools import lru_cache
 from itertools import count
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.arima.gaps import Indices
 from monitor.arima.likelihood import Whitener
@@ -14,6 +15,7 @@ from monitor.outliers.effects import TYPES, OutlierType, decay
 
 Key = tuple[int, OutlierType]  # an outlier's time, counted from 0, and its type
 
+_REACH = 20  # readings on either side of a peak
 TIE = 1e-7  # by this share a type must beat one that comes earlier in TYPES
 
 
@@ -39,11 +41,17 @@ class Candidates:
         self.gram = self.rows @ self.rows.T
         self.keys: list[Key] = [(-1, "AO")] * len(fixed)  # of each row
         self.row_of: dict[Key, int] = {}
-        self._describe_rows()
+        self.times = np.full(len(fixed), -1, dtype=np.intp)
+        self.ranks = np.zeros(len(fixed), dtype=np.intp)  # places in TYPES
 
         self.unseen = np.ones(whitener.length, dtype=bool)
         self.unseen[:first] = self.unseen[whitener.missing] = False
         self._norms: dict[OutlierType, Floats] = {}
+
+    @property
+    def preferences(self) -> Floats:
+        """Weights on each row's τ² that settle ties between types."""
+        return 1 - TIE * self.ranks
 
     def add_times(self, times: Indices) -> None:
         """Whiten an outlier of each type at each of these times."""
@@ -52,7 +60,8 @@ class Candidates:
 
     def add(self, wanted: list[Key]) -> None:
         """Whiten those of these outliers that are possible and new."""
-        new = [key for key in wanted if self.unseen[key[0]] and key not in self.row_of]
+        possible = (key for key in wanted if self.unseen[key[0]] and key[1] in self.types)
+        new = [key for key in dict.fromkeys(possible) if key not in self.row_of]
         additive = [key for key in new if key[1] != "IO"]
         # Before the model can forecast there is no innovation to speak of.
         shocks = [key for key in new if key[1] == "IO" and key[0] >= self.whitener.head]
@@ -78,6 +87,8 @@ class Candidates:
                 if kind == "LS":
                     norms = np.maximum(norms - self._explained(shifts), 1e-9 * norms)
                 squares = self._accumulate(readings, kind) ** 2 / norms
+                if kind == "LS" and not self.whitener.lost:
+                    squares *= _near_peaks(squares)
             np.maximum(best, squares, out=best)
         return np.sqrt(best)
 
@@ -94,19 +105,14 @@ class Candidates:
         old = len(self.rows)
         self.row_of.update(zip(keys, count(old)))
         self.keys += keys
-        self._describe_rows()
+        self.times = np.concatenate([self.times, [at for at, _ in keys]])
+        self.ranks = np.concatenate([self.ranks, [TYPES.index(kind) for _, kind in keys]])
         gram = np.empty((len(self.keys), len(self.keys)))
         gram[:old, :old] = self.gram
         gram[old:, :old] = new @ self.rows.T
         gram[:old, old:] = gram[old:, :old].T
         gram[old:, old:] = new @ new.T
         self.gram, self.rows = gram, np.concatenate([self.rows, new])
-
-    def _describe_rows(self) -> None:
-        ranks = np.array([TYPES.index(kind) for _, kind in self.keys])
-        self.times = np.array([at for at, _ in self.keys], dtype=np.intp)
-        self.preferences = 1 - TIE * ranks
-        self.innovational = ranks == TYPES.index("IO")
 
     def _accumulate(self, products: Floats, kind: OutlierType) -> Floats:
         """From products with pulses to products with this type's paths."""
@@ -132,6 +138,16 @@ class Candidates:
         products = self._accumulate(self.whitener.products(self.rows[lasting])[0], "LS")
         weights = np.linalg.inv(self.gram[np.ix_(lasting, lasting)]) @ products
         return np.asarray(np.einsum("ij,ij->j", weights, products))
+
+
+def _near_peaks(scores: Floats) -> Floats:
+    """1 at and beside the highest score of each stretch, else 0.
+
+    In a stationary series one shift raises the LS statistic far around it.
+    """
+    padded = np.concatenate([np.zeros(_REACH), scores, np.zeros(_REACH)])
+    peaks = scores == sliding_window_view(padded, len(scores)).max(axis=0)
+    return np.minimum(np.convolve(peaks, np.ones(3), "same"), 1.0)
 
 
 @lru_cache(maxsize=16)

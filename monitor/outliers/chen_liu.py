@@ -6,12 +6,15 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from monitor.arima.model import Arima
-from monitor.outliers.first_fit import begin
+from monitor.outliers.first_fit import begin, default_critical_value
 from monitor.outliers.interventions import Intervention
 from monitor.outliers.joint import Joint
 from monitor.outliers.result import ModelOptions, OutlierFit
 from monitor.outliers.scale import SigmaMethod
 from monitor.outliers.search import Search
+
+_FIND = (Search.retype, Search.detect, Search.retype, Search.regroup)
+_WORTHWHILE = 0.05  # a fall in −2 log likelihood for each reading that may have moved the model
 
 
 def chen_liu(
@@ -92,17 +95,39 @@ def sensitivity(fit: OutlierFit, critical_values: Iterable[float]) -> list[Outli
 
 
 def _stages_one_and_two(joint: Joint) -> Joint:
-    return joint.accumulate(Search.detect, Search.retype, passes=3).settle(Search.eliminate)
+    rules = joint.rules
+    joint = replace(joint, rules=replace(rules, critical_value=_opening_value(joint)))
+    return replace(joint.accumulate(*_FIND, passes=3), rules=rules).settle(Search.eliminate)
+
+
+def _opening_value(joint: Joint) -> float:
+    """C for Stage I, whose parameters are still poor: kept near the default.
+
+    With them a high C would find nothing, and a low one so much that the model could not recover.
+    """
+    default = default_critical_value(joint.sample.count)
+    return min(max(joint.rules.critical_value, default - 0.5), default + 0.5)
 
 
 def _stage_three(joint: Joint) -> Joint:
-    """Search afresh with the final parameters, and keep whichever set of outliers is better."""
-    if not joint.effects or joint.saturated:
+    """Search again with the final parameters, for as long as that gives a better set of outliers.
+
+    The first search starts afresh, unless the series holds too many for that to be quick.
+    """
+    known = joint.effects if joint.saturated else []
+    if not joint.effects and joint.rules.critical_value >= _opening_value(joint):
         return joint
-    again = replace(joint, effects=[]).search(Search.detect, Search.retype, Search.eliminate)
-    if again.outliers == joint.outliers:
-        return joint
-    return _better(joint, again.settle(Search.eliminate))
+    for _ in range(3):
+        again = replace(joint, effects=known).search(*_FIND, Search.eliminate)
+        if again.outliers == joint.outliers:
+            break
+        again = again.settle(Search.eliminate)
+        gain = joint.cost() - again.cost()
+        if gain > 0:
+            joint, known = again, again.effects
+        if gain < _WORTHWHILE * joint.estimate.count:
+            break
+    return joint
 
 
 def _better(old: Joint, new: Joint) -> Joint:

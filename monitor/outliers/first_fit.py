@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from monitor.arima.estimate import Estimate, Specification, estimate, first_estimate
 from monitor.arima.likelihood import Whitener, split_missing
 from monitor.arima.model import Arima, Floats
-from monitor.arima.order import MA_LIMIT, choose_order
+from monitor.arima.order import MA_LIMIT, choose_order, without_wander
 from monitor.arima.transfer import Transfer
 from monitor.errors import DataError, UsageError
 from monitor.outliers.effects import TYPES
@@ -23,6 +23,7 @@ from monitor.outliers.scale import SigmaMethod
 from monitor.outliers.screen import screen
 from monitor.outliers.search import Rules
 
+_NO_NOISE = 1e-3  # σ, in typical steps, below which a larger model only fits a formula
 MAX_PERIOD = 400  # the likelihood's cost grows with the square of the period
 
 
@@ -113,6 +114,10 @@ class ModelRequest:
             return None
         adjusted, old = joint.adjusted(), joint.fitted
         new = self._choose(adjusted, joint.sample, old.model)
+        shifted = not self.drift and any(effect.type == "LS" for effect in joint.effects)
+        if shifted and old.model.d and (level := without_wander(new.model)):
+            # The errors in the sizes of many shifts add up to what looks like a slow wander.
+            new = replace(new, model=level, constant=True)
         if (str(new.model), new.constant) == (str(old.model), old.constant):
             return None
         fit = estimate(adjusted, replace(new, transfers=()), tolerance=0.1)
@@ -125,7 +130,7 @@ class ModelRequest:
             start,
             seasonal=self.choose_seasonal,
             drift=self.drift,
-            floor=sample.least_sigma,
+            floor=max(sample.least_sigma, _NO_NOISE),
         )
         return replace(chosen, transfers=self.transfers)
 

@@ -116,7 +116,9 @@ class Joint:
             effects = sorted(effects + [Effect(at, "AO", size, sigma) for at, size in gross])
 
         unit, labels = sample.unit, sample.labels
-        constant = model.constant * unit + (0.0 if whitener.lost else sample.origin)
+        constant = round(model.constant, 50) * unit + (
+            0.0 if whitener.lost else sample.origin
+        )  # without NEGLIGIBLE
         return OutlierFit(
             model=structs.replace(model, constant=constant, sigma=sigma * unit),
             outliers=tuple(

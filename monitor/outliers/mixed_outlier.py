@@ -22,6 +22,7 @@ from monitor.outliers.muirhead import (
     threshold,
 )
 from monitor.outliers.result import OutlierFit
+from monitor.outliers.sample import prepare
 
 _REACH = 1_000  # readings on either side that bear on a verdict
 
@@ -71,9 +72,10 @@ def muirhead(
     times = [outlier.t for outlier in fit.outliers if outlier.type != "LS"] if t is None else [t]
     count = int(np.isfinite(fit.residuals).sum())
     freedom = max(count - len(fit.model.coefficients) - len(fit.outliers) - 2, 1)
+    sample = prepare(fit.values, fit.log)
 
     def verdict(time: int) -> MuirheadVerdict:
-        surprise, rebound, gamma = _mixed_fit(fit, time)
+        surprise, rebound, gamma = _mixed_fit(fit, time, sample.floor * sample.unit)
         q, d = (
             statistic(surprise, rebound, gamma, a),
             threshold(gamma**2, rule, prior_ao, loss_ratio, 1.0, a),
@@ -102,7 +104,7 @@ def _two_sided(value: float, freedom: int) -> float:
     return 2 * float(stdtr(freedom, -abs(value)))
 
 
-def _mixed_fit(fit: OutlierFit, t: int) -> tuple[float, float, float]:
+def _mixed_fit(fit: OutlierFit, t: int, floor: float) -> tuple[float, float, float]:
     """U_q/σ, Σ αᵢU_{q+i}/γσ and γ, with the parameters estimated under both types at once."""
     model, length = fit.model, len(fit.values)
     series = fit.adjusted + sum(fit.path(outlier) for outlier in fit.outliers if outlier.t == t)
@@ -121,8 +123,7 @@ def _mixed_fit(fit: OutlierFit, t: int) -> tuple[float, float, float]:
         mixed = estimate(series - wrong_reading * pulse, Specification(model, free), shocks, 1e-2)
         model = mixed.fitted.model
     surprise, rebound, gamma = _components(model, series, at)
-    # The fit's σ may be a floor from the sensor's resolution, which must hold here too.
-    sigma = model.sigma if model.sigma > 0.8 else 1.0
+    sigma = max(model.sigma, floor / fit.model.sigma)
     return surprise / sigma, rebound / sigma, gamma
 
 

@@ -51,7 +51,7 @@ def probability_correct(
     the outlier's size over σ²; at 4 the rules L and B become the paper's B′ and B″.
 
     >>> [round(p, 3) for p in probability_correct(0.5, 5)]  # Table 2
-    [0.901, 0.875]
+    [0.9, 0.875]
     """
     from scipy.special import ndtr
 

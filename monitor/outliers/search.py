@@ -16,11 +16,13 @@ from monitor.arima.likelihood import Whitener
 from monitor.arima.model import Floats
 from monitor.outliers import scale
 from monitor.outliers.candidates import TIE, Candidates
-from monitor.outliers.effects import Effect, OutlierType
+from monitor.outliers.effects import TYPES, Effect, OutlierType
+from monitor.outliers.patches import Patch, patches
 
 _SHORTLIST = 6  # times examined exactly in a round, beyond those that the scan puts past C
 _BATCH = 40  # and at most this many of those
-_MAX_ROUNDS = 12
+_RANGE = 8  # of |τ| within a round: far larger outliers distort the scan that made its shortlist
+_MAX_ROUNDS = 20
 _COLLINEAR = 1e-6  # a candidate needs this share of its Σx² to be its own
 # Fitting bends the model towards an outlier's shape, which favours IO. Under differencing a false
 # IO shifts all later readings, so there it must beat the other types by this much in τ².
@@ -83,6 +85,14 @@ class Search:
                 return
             self._regress()
 
+    def regroup(self) -> None:
+        """Replace whole groups of outliers where that fits better, at a price of C² for each."""
+        found = list(patches(self.effects()))
+        keys = (key for patch in found for reading in patch.readings for key in reading)
+        self.pool.add([key for key in keys if key[0] < self.whitener.length])
+        for patch in found:
+            self._try(patch)
+
     def eliminate(self) -> None:
         """Steps II.1 and II.2: drop the smallest |τ| for as long as it is within C."""
         fixed = self.pool.fixed_count
@@ -137,6 +147,21 @@ class Search:
             self.residuals = self.target - self.coefficients @ rows
         self._squares = float(self.residuals @ self.residuals)
 
+    def _try(self, patch: Patch) -> None:
+        pool = self.pool
+        price = (self.rules.critical_value * max(self.sigma, self.rules.floor)) ** 2
+        others = [row for row in self.chosen if not patch.first <= pool.keys[row][0] <= patch.last]
+        best, least = self.chosen, self._squares + price * len(self.chosen)
+        for keys in patch.readings:
+            if all(key in pool.row_of for key in keys) and len(others) + len(keys) <= self._limit:
+                self.chosen = others + [pool.row_of[key] for key in keys]
+                self._regress()
+                if (cost := self._squares + price * len(self.chosen)) < least * (1 - TIE):
+                    best, least = self.chosen, cost
+        if best is not self.chosen:
+            self.chosen = best
+            self._regress()
+
     def _standard_errors(self) -> Floats:
         return np.asarray(max(self.sigma, self.rules.floor) * np.linalg.norm(self._root, axis=0))
 
@@ -172,16 +197,16 @@ class Search:
         coordinates = np.concatenate([start, np.zeros((self._limit - before, len(gram)))])
         times, weights = self.pool.times, self.pool.preferences * self._vacant()
         least = _COLLINEAR * gram.diagonal() + 1e-12
+        largest = 0.0
         while not self.full:
             gains = np.where(norms > least, products**2 / np.maximum(norms, least), 0.0) * weights
             best, size = int(gains.argmax()), len(self.chosen)
             squares = max(squares - gains[best], 0.0)
             omit_one = math.sqrt(squares / (self._freedom() - 1))
             sigma = robust if self.rules.sigma_method in ("mad", "trimmed") else omit_one
-            if (
-                gains[best]
-                <= (self.rules.critical_value * max(min(sigma, robust), self.rules.floor)) ** 2
-            ):
+            needed = self.rules.critical_value * max(min(sigma, robust), self.rules.floor)
+            largest = max(largest, gains[best])
+            if gains[best] <= max(needed**2, largest / _RANGE**2):
                 break
             root = math.sqrt(norms[best])
             coordinates[size] = (gram[best] - coordinates[:size, best] @ coordinates[:size]) / root
@@ -202,7 +227,8 @@ class Search:
         least = _COLLINEAR * self.pool.gram.diagonal() + 1e-12
         pool, held = self.pool, self.chosen[fixed:]
         free = (norms > least) & ((pool.times == pool.times[held, None]) | self._vacant())
-        handicaps = pool.innovational * (_IO_MARGIN * self.sigma**2 if self.whitener.lost else 0.0)
+        margin = _IO_MARGIN * self.sigma**2 if self.whitener.lost else 0.0
+        handicaps = (pool.ranks == TYPES.index("IO")) * margin
         fits = (products + along * own) ** 2 / np.maximum(norms, least)
         gains = free * (pool.preferences * fits - handicaps)
         gains -= own**2 * (pool.preferences[held, None] + TIE / 2) - handicaps[held, None]
