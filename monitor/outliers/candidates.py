@@ -147,7 +147,7 @@ def _near_peaks(scores: Floats) -> Floats:
     """
     padded = np.concatenate([np.zeros(_REACH), scores, np.zeros(_REACH)])
     peaks = scores == sliding_window_view(padded, len(scores)).max(axis=0)
-    return np.minimum(np.convolve(peaks, np.ones(3), "same"), 1.0)
+    return np.asarray(np.convolve(peaks, np.ones(3), "same") > 0, dtype=float)
 
 
 @lru_cache(maxsize=16)

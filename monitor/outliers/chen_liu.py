@@ -14,6 +14,7 @@ from monitor.outliers.scale import SigmaMethod
 from monitor.outliers.search import Search
 
 _FIND = (Search.retype, Search.detect, Search.retype, Search.regroup)
+_MANY = 15  # outliers
 _WORTHWHILE = 0.05  # a fall in −2 log likelihood for each reading that may have moved the model
 
 
@@ -75,7 +76,11 @@ def chen_liu(
     joint = _stages_one_and_two(joint)
     # Outliers mislead the first choice of order: a level shift passes for a unit root.
     if rival := request.choose_again(joint):
-        joint = _better(joint, _stages_one_and_two(rival))
+        old, new = joint.fitted.model, rival.fitted.model
+        if (old.d, old.seasonal_d) == (new.d, new.seasonal_d):
+            joint = _better(joint, rival.search().settle(Search.eliminate))
+        else:  # the types mean something else under other differencing
+            joint = _better(joint, _stages_one_and_two(replace(rival, effects=[])))
     return _stage_three(joint).result()
 
 
@@ -114,7 +119,7 @@ def _stage_three(joint: Joint) -> Joint:
 
     The first search starts afresh, unless the series holds too many for that to be quick.
     """
-    known = joint.effects if joint.saturated else []
+    known = joint.effects if len(joint.effects) > _MANY else []
     if not joint.effects and joint.rules.critical_value >= _opening_value(joint):
         return joint
     for _ in range(3):

@@ -109,7 +109,7 @@ class ModelRequest:
         return estimate(screened, guess, tolerance=0.1)
 
     def choose_again(self, joint: Joint) -> Joint | None:
-        """A first fit with the orders that the adjusted series suggests, if they are new."""
+        """The same outliers with the orders that the adjusted series suggests, if they are new."""
         if not (self.choose_plain and joint.effects):
             return None
         adjusted, old = joint.adjusted(), joint.fitted
@@ -122,7 +122,7 @@ class ModelRequest:
             return None
         fit = estimate(adjusted, replace(new, transfers=()), tolerance=0.1)
         fit = replace(fit, fitted=replace(fit.fitted, transfers=old.transfers))
-        return replace(joint, estimate=fit, effects=[], saturated=False, settled=True)
+        return replace(joint, estimate=fit, settled=True)
 
     def _choose(self, noise: Floats, sample: Sample, start: Arima) -> Specification:
         chosen = choose_order(

@@ -24,6 +24,7 @@ from monitor.outliers.sample import as_floats, logarithm
 from monitor.outliers.search import Rules, Search
 
 _NEAR = 3  # the last readings of a fit, to which the lower critical value applies
+_ABSURD = 1e13  # in σ: such a reading would swamp the digits of the others
 _HISTORY = 1_000  # readings, or 30 periods: earlier ones do not move a forecast
 
 
@@ -145,6 +146,7 @@ class _Origin:
         path = self._paths(self.open, 0, len(self.known))
         self.known -= path
         self.series += path[: len(self.series)]
+        self.series[np.abs(self.series - fit.adjusted[last]) > _ABSURD * fit.model.sigma] = np.nan
         self.found: list[Effect] = []
 
     def search(self, end: int) -> list[Effect]:

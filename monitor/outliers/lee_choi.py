@@ -68,7 +68,7 @@ def lee_choi(
         joint = replace(joint, effects=effects).search()
     joint = joint.settle()
     if rival := request.choose_again(joint):
-        joint = replace(rival, effects=joint.effects).search().settle()
+        joint = rival.search().settle()
     critical_value = critical_distance(joint.sample.count - 1, alpha)
     fit = replace(joint.result(), critical_value=critical_value, saturated=len(steps) == most)
     return LeeChoiResult(tuple(steps), fit)

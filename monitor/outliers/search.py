@@ -133,7 +133,7 @@ class Search:
 
     def _regress(self) -> None:
         while True:
-            gram = self.pool.gram[self.chosen][:, self.chosen]
+            gram = self.pool.gram[np.ix_(self.chosen, self.chosen)]
             factor, failed = dpotrf(gram, lower=True, clean=True)
             weak = (factor.diagonal() ** 2 < 1e-3 * _COLLINEAR * gram.diagonal()).nonzero()[0]
             if not failed and not len(weak):

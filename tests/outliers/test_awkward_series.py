@@ -108,6 +108,7 @@ def test_a_run_of_sentinels_leaves_the_model_alone(sentinel):
     assert found(fit) == [(t, "AO") for t in range(101, 107)]
     assert fit.model.coefficients == pytest.approx(clean.coefficients, abs=0.03)
     assert np.abs(fit.adjusted).max() < 5
+    assert np.abs(forecast(chen_liu(values[:101]), 3).upper).max() < 5
 
 
 def test_the_number_of_outliers_is_bounded_and_the_fit_says_so():

@@ -1,71 +1,35 @@
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from msgspec import structs
 
 from monitor.errors import UsageError
 from monitor.outliers.chen_liu import chen_liu
 from monitor.outliers.forecasting import forecast, hold_out
-from monitor.outliers.result import Outlier
-from tests.outliers.series import AIRLINE, airline, effect, simulate
+from tests.outliers.series import (
+    TABLE_VII,
+    TABLE_VII_UNADJUSTED,
+    airline,
+    effect,
+    simulate,
+    table_vi,
+)
 
 AR = {"order": (1, 0, 0), "critical_value": 4}
-TABLE_VII = {
-    "adjusted": [
-        6.0410,
-        5.9846,
-        6.1306,
-        6.1037,
-        6.1715,
-        6.3052,
-        6.4214,
-        6.4446,
-        6.2343,
-        6.1018,
-        5.9960,
-        6.0810,
-    ],
-    "unadjusted": [
-        6.0386,
-        5.9851,
-        6.1311,
-        6.0440,
-        6.1429,
-        6.2971,
-        6.4160,
-        6.4397,
-        6.2391,
-        6.1030,
-        5.9945,
-        6.0825,
-    ],
-}
 
 
-@pytest.fixture(scope="module")
-def table_vi():
-    """The airline fit with the paper's own estimates."""
-    fit = chen_liu(airline()[:132], **AIRLINE)
-    model = structs.replace(fit.model, ma=(-0.3180,), seasonal_ma=(-0.4824,), sigma=0.0332)
-    sizes = ((29, "AO", 0.095), (54, "LS", -0.097), (62, "AO", -0.080))
-    fit = replace(fit, model=model, outliers=tuple(Outlier(*size, 0.025) for size in sizes))
-    return replace(fit, adjusted=np.log(fit.values) - fit.total_effect())
-
-
-def test_table_vii_and_its_four_rmses(table_vi):
-    result = hold_out(table_vi, airline()[132:])
-    np.testing.assert_allclose(result.adjusted, TABLE_VII["adjusted"], atol=2e-4)
-    np.testing.assert_allclose(result.unadjusted, TABLE_VII["unadjusted"], atol=2e-4)
+def test_table_vii_and_its_four_rmses():
+    result = hold_out(table_vi(), airline()[132:])
+    np.testing.assert_allclose(result.adjusted, TABLE_VII, atol=2e-4)
+    np.testing.assert_allclose(result.unadjusted, TABLE_VII_UNADJUSTED, atol=2e-4)
     assert [(outlier.t, outlier.type) for outlier in result.outliers] == [(135, "AO")]
     assert result.rmse_adjusted == pytest.approx((0.0343, 0.0215, 0.0927, 0.0297), abs=2e-4)
     assert result.rmse_unadjusted == pytest.approx((0.0416, 0.0202, 0.0932, 0.0894), abs=2e-4)
 
 
 @pytest.mark.parametrize(("kind", "expected"), [("IO", 6.0404), ("LS", 6.0110)])
-def test_the_wrong_type_at_the_origin_spoils_only_the_next_forecast(table_vi, kind, expected):
-    result = hold_out(table_vi, airline()[132:], origin_type=kind)
-    published = [*TABLE_VII["adjusted"][:3], expected, *TABLE_VII["adjusted"][4:]]
+def test_the_wrong_type_at_the_origin_spoils_only_the_next_forecast(kind, expected):
+    result = hold_out(table_vi(), airline()[132:], origin_type=kind)
+    published = [*TABLE_VII[:3], expected, *TABLE_VII[4:]]
     np.testing.assert_allclose(result.adjusted, published, atol=2e-4)
 
 
@@ -117,6 +81,6 @@ def test_a_long_hold_out_with_gaps_gains_after_each_wrong_reading():
     "options",
     [{"steps": 0}, {"level": 95}, {"origin_type": "XX"}, {"origin_critical_value": 0}],
 )
-def test_impossible_options_are_refused(table_vi, options):
+def test_impossible_options_are_refused(options):
     with pytest.raises(UsageError):
-        forecast(table_vi, **{"steps": 1, **options})
+        forecast(table_vi(), **{"steps": 1, **options})
