@@ -71,19 +71,20 @@ def free_port():
 class Broker:
     """One node with its data in a temporary folder. `address` is its plain listener.
 
-    `secure` holds the properties of a second, SASL_SSL listener, at `secure_address`.
+    `partitions` is the default for new topics. `secure` holds the properties of a second,
+    SASL_SSL listener, at `secure_address`.
     """
 
-    def __init__(self, port=None, secure=None):
+    def __init__(self, port=None, partitions=1, secure=None):
         self.address = f"127.0.0.1:{port or free_port()}"
         self.secure_address = f"127.0.0.1:{free_port()}"
         self.folder = Path(tempfile.mkdtemp(prefix="monitor-kafka-"))
         self._properties = self.folder / "server.properties"
         self._java = ["java", *JVM, "-cp", f"{jars()}/*"]
         self._process = None
-        self._format(secure or {})
+        self._format(partitions, secure or {})
 
-    def _format(self, secure):
+    def _format(self, partitions, secure):
         controller = f"127.0.0.1:{free_port()}"
         listeners = f"PLAINTEXT://{self.address}"
         if secure:
@@ -93,6 +94,7 @@ class Broker:
             "listeners": f"{listeners},CONTROLLER://{controller}",
             "advertised.listeners": listeners,
             "controller.quorum.bootstrap.servers": controller,
+            "num.partitions": partitions,
             "log.dirs": self.folder / "data",
         }
         self._properties.write_text("".join(f"{k}={v}\n" for k, v in properties.items()))
@@ -157,9 +159,9 @@ def main():
             sys.exit("error: something already listens on 127.0.0.1:9092")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with Broker(port=9092) as broker:
-            broker.create_topic("readings", partitions=4)
-            broker.create_topic("alerts")
+        with Broker(port=9092, partitions=4) as broker:
+            with broker.admin() as admin:  # a service that was waiting may have made them already
+                admin.create_topics(["readings", "alerts"], raise_errors=False)
             print(f"Kafka is ready on {broker.address}, with the topics readings and alerts.")
             print("Ctrl-C stops it and deletes its data.", flush=True)
             signal.pause()

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from monitor.errors import DataError
 from monitor.formats.messages import RegistryUnavailable
@@ -27,7 +27,7 @@ class Loop:
         self,
         transport: Transport,
         config: Config,
-        models: Mapping[str, bytes],
+        models: dict[str, bytes],
         submit: Submit,
         telemetry: Telemetry,
         on_events: Callable[[Sequence[Event]], None],
@@ -138,13 +138,15 @@ class Loop:
         self._recovering[number] = recovery
         self._transport.seek(number, recovery.position)
 
-    def reload(self, rules: Rules, models: Mapping[str, bytes]) -> None:
+    def reload(self, rules: Rules, models: dict[str, bytes]) -> None:
         self._rules, self._models = rules, models
         for partition in self._live.values():
             self._apply_rules(partition)
 
     def _apply_rules(self, partition: Partition) -> None:
         partition.models = self._models
+        for name in partition.monitors:  # they have state of their own, so free the memory
+            self._models.pop(name, None)
         outcomes = partition.follow(self._rules)
         for name, outcome in outcomes.items():
             if outcome != "unchanged":

@@ -7,7 +7,7 @@ so that the next transaction holds a snapshot.
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 
 from monitor.formats.messages import Refusal, decoder
@@ -36,7 +36,7 @@ class Partition:
         self.position = head.position
         self.rules = head.rules
         self.telemetry = telemetry
-        self.models: Mapping[str, bytes] = {}  # encoded states, for series that are new
+        self.models: dict[str, bytes] = {}  # the model file's states that are still unused
         self.monitors: dict[str, SeriesMonitor] = {}
         self.holding = Holding()
         self.fits: dict[str, tuple[FitRequest, Future[Fit]]] = {}
@@ -255,6 +255,8 @@ class Partition:
 
     def note_commit(self, output: Output, seconds: float) -> None:
         self.committed = output.checkpoint
+        for started in self._started:
+            self.models.pop(started.name, None)
         self.clear_output()
         if output.snapshot:
             self.must_save, self.work = False, 0.0

@@ -83,7 +83,7 @@ def from_chunks(chunks: list[bytes]) -> Iterator[Frame]:
 
     while buffer or chunks:
         magic, version, length, checksum = _FRAME.unpack(take(_FRAME.size))
-        if magic != _MAGIC:
+        if magic != _MAGIC or version == 0:
             raise DataError("it is damaged, or is not a snapshot")
         if version > VERSION:
             raise NewerFormat(f"it is from a newer release (format {version}, not {VERSION})")

@@ -51,6 +51,7 @@ class Ordeal:
             if len(self._sent) % 100 == 0:
                 self._bad.append(b"bad message %d" % len(self._sent))
                 producer.produce(self.rig.input, self._bad[-1], reading.series)
+            producer.poll(0)
             if self._enough.wait(1 / rate):
                 break
         producer.flush(180)

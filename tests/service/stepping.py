@@ -64,14 +64,14 @@ class Stepper:
         self.loop = Loop(
             self.transport,
             self.config,
-            models or {},
-            self._submit,
+            dict(models or {}),
+            self.submit,
             self.telemetry,
             self.announced.extend,
             **options,
         )
 
-    def _submit(self, request):
+    def submit(self, request):
         self.fits.append((request, Future()))
         return self.fits[-1][1]
 

@@ -1,0 +1,71 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from kafka.structs import OffsetAndMetadata
+
+from monitor.errors import DataError
+from monitor.service import snapshots
+from monitor.service.kafka.offsets import from_offset, to_offset
+from monitor.service.recovery import Recovery
+from monitor.service.snapshots import Head, SavedSeries, Started, from_chunks, to_chunks
+from monitor.service.telemetry import Telemetry
+from monitor.service.transport import Checkpoint, Stored
+from tests.service.stepping import Stepper, make_config
+
+# Written by release 0.1.0: unit0.temp is fitted, `late` waits for its first fit with five readings
+# held, and `from.model` was started from a model file after the snapshot.
+VERSION_1 = (Path(__file__).parent / "fixtures/snapshot-v1.bin").read_bytes()
+
+
+def test_a_version_1_snapshot_opens():
+    head, fitted, waiting, started = from_chunks([VERSION_1])
+    assert (type(head), head.position, head.rules.defaults["warm_up"]) == (Head, 165, 60)
+    assert (type(fitted), fitted.held) == (SavedSeries, [])
+    assert [held.mark for held in waiting.held] == [(offset, 0) for offset in range(160, 165)]
+    assert (type(started), started.name) == (Started, "from.model")
+
+    service = Stepper()
+    stored = Stored([VERSION_1], Checkpoint(165, (160, 0)), 160, 0, "memory")
+    partition = Recovery(0, stored, make_config().rules, service.submit, Telemetry()).finish()
+    service.finish_fit()
+    partition.release()
+    statuses = [monitor.status() for monitor in partition.monitors.values()]
+    assert [(each.series, each.readings) for each in statuses] == [
+        ("unit0.temp", 100),
+        ("late", 65),
+    ]
+    assert all(each.model for each in statuses)
+
+
+@pytest.mark.parametrize("size", [1, 13, 4096])
+def test_chunks_may_be_cut_anywhere(size, monkeypatch):
+    frames = list(from_chunks([VERSION_1]))
+    monkeypatch.setattr(snapshots, "CHUNK_BYTES", size)
+    chunks = list(to_chunks(frames))
+    assert max(map(len, chunks)) == size
+    assert list(from_chunks(chunks)) == frames
+
+
+@given(st.integers(0, 40) | st.integers(0, len(VERSION_1) - 1), st.integers(1, 255))
+def test_any_changed_byte_is_noticed(place, change):
+    spoilt = bytearray(VERSION_1)
+    spoilt[place] ^= change
+    with pytest.raises(DataError):
+        list(from_chunks([bytes(spoilt)]))
+
+
+def test_a_missing_series_is_noticed():
+    head, fitted, *_ = from_chunks([VERSION_1])
+    stored = Stored(list(to_chunks([head, fitted])), None, None, 0, "memory")
+    with pytest.raises(DataError, match="1 of its 2 series"):
+        Recovery(0, stored, head.rules, Stepper().submit, Telemetry())
+
+
+def test_a_version_1_offset_opens():
+    text = '{"monitor":1,"offset":160,"index":2,"position":165,"state":7}'
+    checkpoint = Checkpoint(165, (160, 2))
+    assert to_offset(checkpoint, 7) == OffsetAndMetadata(160, text)
+    assert from_offset(OffsetAndMetadata(160, text)) == (checkpoint, 7)
+    assert from_offset(OffsetAndMetadata(20, text)) == (None, 0)
