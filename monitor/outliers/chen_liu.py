@@ -6,14 +6,16 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from monitor.arima.model import Arima
-from monitor.outliers.first_fit import begin, default_critical_value
+from monitor.outliers.first_fit import ModelRequest, begin, default_critical_value
 from monitor.outliers.interventions import Intervention
 from monitor.outliers.joint import Joint
+from monitor.outliers.patches import as_one_shock
 from monitor.outliers.result import ModelOptions, OutlierFit
 from monitor.outliers.scale import SigmaMethod
 from monitor.outliers.search import Search
 
 _FIND = (Search.retype, Search.detect, Search.retype, Search.regroup)
+_VERY_LARGE = 15  # in σ
 _MANY = 15  # outliers
 _WORTHWHILE = 0.05  # a fall in −2 log likelihood for each reading that may have moved the model
 
@@ -74,14 +76,8 @@ def chen_liu(
         start=start,
     )
     joint = _stages_one_and_two(joint)
-    # Outliers mislead the first choice of order: a level shift passes for a unit root.
-    if rival := request.choose_again(joint):
-        old, new = joint.fitted.model, rival.fitted.model
-        if (old.d, old.seasonal_d) == (new.d, new.seasonal_d):
-            joint = _better(joint, rival.search().settle(Search.eliminate))
-        else:  # the types mean something else under other differencing
-            joint = _better(joint, _stages_one_and_two(replace(rival, effects=[])))
-    return _stage_three(joint).result()
+    joint = _reconsider_orders(joint, request)
+    return _stage_three(_rejoin_shock(joint, request)).result()
 
 
 def sensitivity(fit: OutlierFit, critical_values: Iterable[float]) -> list[OutlierFit]:
@@ -114,6 +110,34 @@ def _opening_value(joint: Joint) -> float:
     return min(max(joint.rules.critical_value, default - 0.5), default + 0.5)
 
 
+def _reconsider_orders(joint: Joint, request: ModelRequest) -> Joint:
+    """Outliers mislead the first choice of orders: a level shift passes for a unit root."""
+    rival = request.choose_again(joint) if joint.effects else None
+    if rival is None:
+        return joint
+    old, new = joint.fitted.model, rival.fitted.model
+    if (old.d, old.seasonal_d) == (new.d, new.seasonal_d):
+        rival = rival.search().settle(Search.eliminate)
+    else:  # the types mean something else under other differencing
+        rival = _stages_one_and_two(replace(rival, effects=[]))
+    return joint if joint.beats(rival) else rival
+
+
+def _rejoin_shock(joint: Joint, request: ModelRequest) -> Joint:
+    """A very large IO comes out as a cluster, because a small error in ψ misses much of it.
+
+    Only a refit can show that it is one outlier.
+    """
+    effects = as_one_shock(joint.effects, _VERY_LARGE * joint.fitted.model.sigma)
+    if effects is None or "IO" not in joint.rules.types:
+        return joint
+    trial = replace(joint, effects=[effect for effect in effects if effect.type != "IO"])
+    if joint.fitted.model.d:  # its slow decay may have passed for a unit root
+        trial = request.choose_again(trial) or trial
+    trial = replace(trial, effects=effects).search().refit()
+    return trial.search().settle(Search.eliminate) if trial.beats(joint) else joint
+
+
 def _stage_three(joint: Joint) -> Joint:
     """Search again with the final parameters, for as long as that gives a better set of outliers.
 
@@ -133,11 +157,3 @@ def _stage_three(joint: Joint) -> Joint:
         if gain < _WORTHWHILE * joint.estimate.count:
             break
     return joint
-
-
-def _better(old: Joint, new: Joint) -> Joint:
-    first, second = old.fitted.model, new.fitted.model
-    if first.seasonal_d != second.seasonal_d or abs(first.d - second.d) > 1:
-        return new  # their likelihoods are of different readings
-    most = max(first.d, second.d)
-    return min(old, new, key=lambda joint: joint.cost(restricted=joint.fitted.model.d < most))

@@ -110,7 +110,7 @@ class ModelRequest:
 
     def choose_again(self, joint: Joint) -> Joint | None:
         """The same outliers with the orders that the adjusted series suggests, if they are new."""
-        if not (self.choose_plain and joint.effects):
+        if not self.choose_plain:
             return None
         adjusted, old = joint.adjusted(), joint.fitted
         new = self._choose(adjusted, joint.sample, old.model)

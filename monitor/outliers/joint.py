@@ -92,6 +92,13 @@ class Joint:
         price = len(self.effects) * self.rules.critical_value**2
         return bic(self.estimate, self.rules.floor, restricted=restricted) + price
 
+    def beats(self, other: "Joint") -> bool:
+        """Whether this costs less; False where the differencing is too far apart to compare."""
+        own, rival = self.fitted.model, other.fitted.model
+        if own.seasonal_d != rival.seasonal_d or abs(own.d - rival.d) > 1:
+            return False
+        return self.cost(restricted=own.d < rival.d) < other.cost(restricted=rival.d < own.d)
+
     def adjusted(self) -> Floats:
         """The standard series less all effects."""
         length = len(self.sample.standard)

@@ -67,7 +67,7 @@ def lee_choi(
         effects = sorted([*joint.effects, Effect(step.t - 1, step.type)])
         joint = replace(joint, effects=effects).search()
     joint = joint.settle()
-    if rival := request.choose_again(joint):
+    if steps and (rival := request.choose_again(joint)):
         joint = rival.search().settle()
     critical_value = critical_distance(joint.sample.count - 1, alpha)
     fit = replace(joint.result(), critical_value=critical_value, saturated=len(steps) == most)

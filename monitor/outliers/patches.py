@@ -40,6 +40,17 @@ def patches(effects: list[Effect]) -> Iterator[Patch]:
             yield Patch(out.at, back.at, [_shift(out.at, back.at) + between])
 
 
+def as_one_shock(effects: list[Effect], least: float) -> list[Effect] | None:
+    """The effects with one IO in place of the largest cluster, from its first beyond `least`."""
+    groups = [cluster for cluster in _clusters(effects) if len(cluster) > 1]
+    cluster = max(groups, key=lambda group: max(abs(e.size) for e in group), default=[])
+    large = [effect for effect in cluster[:-1] if abs(effect.size) > least]
+    if not large:
+        return None
+    kept = [effect for effect in effects if not large[0].at <= effect.at <= cluster[-1].at]
+    return sorted([*kept, large[0]._replace(type="IO")])
+
+
 def _shift(start: int, end: int) -> list[Key]:
     return [(start, "LS"), (end, "LS")]
 

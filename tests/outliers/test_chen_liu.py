@@ -68,6 +68,12 @@ def test_a_shift_that_ends_is_two_level_shifts(length):
     assert found(chen_liu(values, critical_value=4, **AR)) == [(90, "LS"), (90 + length, "LS")]
 
 
+@pytest.mark.parametrize("size", [60, 1000])
+def test_a_very_large_shock_is_one_outlier(size):
+    values = simulate(200, [1, -0.9]) + effect(200, 100, size, 0.9)
+    assert found(chen_liu(values, critical_value=4)) == [(100, "IO")]
+
+
 def test_many_outliers_do_not_mask_each_other():
     values = simulate(200, [1])
     values[5::8] += 7 * np.random.default_rng(0).choice([-1, 1], 25)
