@@ -1,5 +1,6 @@
 """`monitor feed`."""
 
+from contextlib import suppress
 from itertools import chain
 from typing import Annotated
 
@@ -8,7 +9,9 @@ import typer
 from monitor.cli.run import ConfigFile
 from monitor.cli.table_options import reads_table
 from monitor.errors import UsageError
+from monitor.formats.messages import InputFormat, Refusal, decoder, encode_reading
 from monitor.formats.tables import Table
+from monitor.stream.readings import Reading
 
 
 @reads_table
@@ -29,7 +32,16 @@ def feed(
     if rate is not None and not rate > 0:
         raise UsageError("--rate must be above 0")
     config = load_config(path)
+    _check_format(config.input)
     clients = Clients(config.kafka)
     logs.configure(config.service.log_level, "text", clients.secrets)
     count = publish(clients, chain.from_iterable(table.readings()), rate)
     print(f"Published {count:,} readings to {config.kafka.input_topic}.")
+
+
+def _check_format(input_format: InputFormat) -> None:
+    example = Reading("a", 1e9, 1.5)
+    with suppress(Refusal):
+        if decoder(input_format)(encode_reading(example), b"a", None) == [example]:
+            return
+    raise UsageError("feed writes the monitor's own JSON, which this [input] table would not read")

@@ -12,6 +12,8 @@ from monitor.service.transport import TransportError
 
 T = TypeVar("T")
 
+SILENCE_SECONDS = 10  # of the cluster, after which it counts as gone
+
 
 def describe(error: BaseException) -> str:
     name, text = type(error).__name__, str(error)
@@ -48,11 +50,20 @@ class Watchdog:
 
     def __init__(self, stopping: threading.Event) -> None:
         self._stopping = stopping
+        self._heard_at: float | None = None
+
+    def heard_from_kafka(self) -> None:
+        self._heard_at = time.monotonic()
+
+    def check(self) -> None:
+        if self._heard_at is not None and time.monotonic() - self._heard_at > SILENCE_SECONDS:
+            raise TransportError(f"no answer from Kafka for {SILENCE_SECONDS} s")
 
     def call(self, doing: str, call: Callable[[], T], seconds: float = 30) -> T:
         future = in_background(call)
         deadline = time.monotonic() + seconds
         while not wait([future], timeout=0.1).done:
+            self.check()
             if self._stopping.is_set():
                 deadline = min(deadline, time.monotonic() + 3)
             if time.monotonic() > deadline:

@@ -111,6 +111,10 @@ class Clients:
                     raise UsageError(f"[kafka.client]: {describe(error)}") from None
                 made[0].close()
                 cause = describe(errors[0] if errors else error)
+                if "socket disconnected" in cause:  # the client drops the broker's last words
+                    cause = (
+                        "it hung up, as after failed authentication or a wrong security_protocol"
+                    )
                 servers = ", ".join(self.settings.servers)
                 raise TransportError(f"cannot connect to Kafka at {servers}: {cause}") from None
 

@@ -25,7 +25,6 @@ from monitor.service.telemetry import Telemetry
 from monitor.service.transport import Assignment, Batch, Output, Stored, TransportError
 
 PROBE_SECONDS = 1.0
-SILENCE_SECONDS = 10  # of the cluster, after which it counts as gone
 REBALANCE_SECONDS = 90
 REBALANCE_POLL_MS = 250
 MARKER_CHECK_SECONDS = 0.1
@@ -41,6 +40,8 @@ class _Member(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         self.rebalancing_since, self.news = self.rebalancing_since or time.monotonic(), None
+        # A rebalance for added partitions is otherwise left half done if a poll times out in it.
+        self._consumer._coordinator.request_rejoin()
 
     on_partitions_lost = on_partitions_revoked
 
@@ -81,7 +82,7 @@ class KafkaTransport:
             on_failure.callback(self.close)
             self._watchdog.call("connect", self._connect, seconds=60)
             on_failure.pop_all()
-        self._heard_at = time.monotonic()
+        self._watchdog.heard_from_kafka()
         in_background(self._probe)
 
     def _connect(self) -> None:
@@ -120,7 +121,7 @@ class KafkaTransport:
         while not self._closed.wait(PROBE_SECONDS):
             with suppress(Exception):
                 topic = topics.describe_topics(self._admin, [name]).get(name)
-                self._heard_at = time.monotonic()
+                self._watchdog.heard_from_kafka()
                 self._input_replaced |= topic is None or _source(name, topic) != self._source
                 places = dict.fromkeys(map(self._place, self._partitions), OffsetSpec.LATEST)
                 ends = self._admin.list_partition_offsets(places, "read_committed", 5000)
@@ -130,8 +131,7 @@ class KafkaTransport:
         return TopicPartition(self._settings.input_topic, partition)
 
     def poll(self, timeout: float) -> Assignment | list[Batch] | None:
-        if time.monotonic() - self._heard_at > SILENCE_SECONDS:
-            raise TransportError(f"no answer from Kafka for {SILENCE_SECONDS} s")
+        self._watchdog.check()
         if self._input_replaced:
             raise TransportError(f"the topic {self._settings.input_topic} was deleted")
         if (since := self._member.rebalancing_since) is not None:

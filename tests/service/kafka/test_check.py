@@ -45,3 +45,10 @@ def test_feed_names_a_broker_that_is_not_there(rig, tmp_path):
     assert result.returncode == 1
     assert result.stderr.startswith(f"error: cannot connect to Kafka at {address}")
     assert "refused" in result.stderr.lower()
+
+
+def test_feed_writes_nothing_that_the_service_would_refuse(rig, tmp_path):
+    rig.configure(input={"format": "influx"})
+    (tmp_path / "a.csv").write_text("time,a\n2026-01-01,1\n2026-01-02,2\n")
+    assert "[input]" in rig.command("feed", tmp_path / "a.csv").stderr
+    assert rig.ends(rig.input) == {0: 0, 1: 0}

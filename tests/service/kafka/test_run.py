@@ -136,6 +136,7 @@ def test_added_partitions_and_split_series_are_reported(rig):
     assert service.wait_for_log("arrives on several partitions")["series"] == "unit0.temp"
     rig.wait_caught_up()
     assert len(rig.ends(rig.state)) == 3
+    assert not service.lines("has not settled")
 
 
 def test_a_damaged_snapshot_is_named_and_other_partitions_go_on(rig):

@@ -100,7 +100,7 @@ def test_oauthbearer(secure_rig, tmp_path):
 def test_a_wrong_password_is_named_and_not_shown(secure_rig):
     result = secure_rig("PLAIN").command("check", env=password("wrong-horse"))
     assert result.returncode == 1
-    assert "Authentication" in result.stderr.splitlines()[-1]
+    assert "authentication" in result.stderr.splitlines()[-1].lower()
     assert "wrong-horse" not in result.stdout + result.stderr
 
 
