@@ -19,6 +19,7 @@ from monitor.arima.polynomials import from_partials, to_partials, trend
 from monitor.arima.transfer import Transfer
 
 LIMIT = 0.9999  # of a partial autocorrelation
+ROUGH = 0.3  # a tolerance in −2 log likelihood, for estimates that will be refined
 _START_LIMIT = 0.995  # as a share of the limit: further out, tanh is too flat to come back
 _OFFSET = 10.0  # MINPACK's steps are relative, so its parameters must stay clear of zero
 
@@ -107,7 +108,7 @@ def first_estimate(values: Floats, start: Specification) -> Estimate:
     for phi, theta in firsts:
         ar, ma = (phi, *model.ar[1:])[: len(model.ar)], (theta, *model.ma[1:])[: len(model.ma)]
         guess = replace(start, model=structs.replace(model, ar=ar, ma=ma))
-        estimates.append(estimate(values, guess, tolerance=1e-3))
+        estimates.append(estimate(values, guess, tolerance=ROUGH))
     return min(estimates, key=Estimate.deviance)
 
 

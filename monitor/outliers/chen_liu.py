@@ -148,8 +148,8 @@ def _stage_three(joint: Joint) -> Joint:
         return joint
     for _ in range(3):
         again = replace(joint, effects=known).search(*_FIND, Search.eliminate)
-        if again.outliers == joint.outliers:
-            break
+        if again.agrees(joint):
+            return again
         again = again.settle(Search.eliminate)
         gain = joint.cost() - again.cost()
         if gain > 0:

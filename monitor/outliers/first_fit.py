@@ -9,7 +9,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.arima.estimate import Estimate, Specification, estimate, first_estimate
+from monitor.arima.estimate import ROUGH, Estimate, Specification, estimate, first_estimate
 from monitor.arima.likelihood import Whitener, split_missing
 from monitor.arima.model import Arima, Floats
 from monitor.arima.order import MA_LIMIT, choose_order, without_wander
@@ -106,7 +106,7 @@ class ModelRequest:
             guess = self._choose(self._noise(screened), sample, self.model)
         else:
             return first_estimate(screened, self._specification(self.model))
-        return estimate(screened, guess, tolerance=0.1)
+        return estimate(screened, guess, tolerance=ROUGH)
 
     def choose_again(self, joint: Joint) -> Joint | None:
         """The same outliers with the orders that the adjusted series suggests, if they are new."""
@@ -120,7 +120,7 @@ class ModelRequest:
             new = replace(new, model=level, constant=True)
         if (str(new.model), new.constant) == (str(old.model), old.constant):
             return None
-        fit = estimate(adjusted, replace(new, transfers=()), tolerance=0.1)
+        fit = estimate(adjusted, replace(new, transfers=()), tolerance=ROUGH)
         fit = replace(fit, fitted=replace(fit.fitted, transfers=old.transfers))
         return replace(joint, estimate=fit, settled=True)
 
@@ -143,7 +143,7 @@ class ModelRequest:
         if not self.transfers:
             return values
         rough = Specification(Arima(ar=(0.5,)), True, self.transfers)
-        fitted = estimate(values, rough, tolerance=0.1).fitted
+        fitted = estimate(values, rough, tolerance=ROUGH).fitted
         return values - fitted.transfer_effects(len(values))
 
     def _check(self, sample: Sample) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from msgspec import structs
 
-from monitor.arima.estimate import Estimate, Specification, estimate
+from monitor.arima.estimate import ROUGH, Estimate, Specification, estimate
 from monitor.arima.likelihood import Whitener, centre
 from monitor.arima.model import Floats
 from monitor.arima.order import bic
@@ -39,9 +39,10 @@ class Joint:
     def fitted(self) -> Specification:
         return self.estimate.fitted
 
-    @property
-    def outliers(self) -> set[tuple[int, str]]:
-        return {(effect.at, effect.type) for effect in self.effects}
+    def agrees(self, other: "Joint") -> bool:
+        """Whether the outliers are the same, but for a share too small to move the model."""
+        own, others = ({(e.at, e.type) for e in joint.effects} for joint in (self, other))
+        return len(own ^ others) <= len(own) // 25
 
     def search(self, *steps: Step) -> "Joint":
         """Estimate the effects jointly and take these steps, with the parameters held fixed."""
@@ -51,7 +52,7 @@ class Joint:
         saturated = full if Search.detect in steps else self.saturated
         return replace(self, effects=effects, saturated=saturated)
 
-    def refit(self) -> "Joint":
+    def refit(self, tolerance: float = 1e-3) -> "Joint":
         """Estimate the parameters from the adjusted series (steps I.1 and II.4).
 
         An IO stays in the series as a known innovation, so its path follows the parameters.
@@ -60,7 +61,7 @@ class Joint:
         others = [effect for effect in self.effects if effect.type != "IO"]
         shocks = pulses(self.effects, "IO", length) if len(others) < len(self.effects) else None
         paths = total_effect(others, self.fitted.model, self.rules.delta, length)
-        fit = estimate(self.sample.standard - paths, self.fitted, shocks, tolerance=1e-3)
+        fit = estimate(self.sample.standard - paths, self.fitted, shocks, tolerance)
         return replace(self, estimate=fit)
 
     def settle(self, *steps: Step) -> "Joint":
@@ -73,7 +74,7 @@ class Joint:
                 return joint
             joint = joint.search(*steps)
             change = joint.estimate.deviance(floor) - before.estimate.deviance(floor)
-            if joint.outliers == before.outliers and abs(change) < enough:
+            if joint.agrees(before) and abs(change) < enough:
                 return joint
         return replace(joint, settled=False)
 
@@ -81,10 +82,10 @@ class Joint:
         """Search and refit in turn until no more outliers turn up (Stage I)."""
         joint = self
         for _ in range(passes):
-            known, joint = joint.outliers, joint.search(*steps)
-            if joint.outliers == known or joint.saturated:
+            before, joint = joint, joint.search(*steps)
+            if joint.agrees(before) or joint.saturated:
                 break
-            joint = joint.refit()
+            joint = joint.refit(ROUGH)
         return joint
 
     def cost(self, *, restricted: bool = False) -> float:
