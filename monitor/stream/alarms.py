@@ -13,23 +13,31 @@ import numpy as np
 from monitor.arima.model import Floats
 from monitor.stream.cases import Case
 from monitor.stream.context import Context
-from monitor.stream.tails import Family, Peak, Tail
+from monitor.stream.tails import Family, Peak, Surroundings, Tail, surroundings
+from monitor.stream.tracker import Tracker
 
 NOTABLE = 4.0  # the τ from which an event starts an incident or keeps it open
 
-# By how much a surprise must pass what is usual in its family, and the least that it must be of
-# the usual jump, so that no one is woken for what is lost among the series' everyday spikes.
-_MARGIN: dict[Family, float] = {"jump": 1.25, "tau": 2.5, "step": 2.0, "shift": 1.7, "noise": 1.5}
-_OF_A_JUMP: dict[Family, float] = {"tau": 0.3, "step": 0.2, "shift": 0.2, "noise": 0.25}
-_NEW_GROUND = 0.03  # of its recent range, by which a reading outside that range warns
-_SINCE_REVIEW = 400  # readings; no more than these are new to the range
-_WELL_BEHAVED = 5.5  # the τ that the ordinary readings of such a series stay below
+# By how much a surprise must pass what is usual by each measure.
+_MARGIN: dict[Family, float] = {
+    "jump": 1.3,
+    "tau": 2.5,
+    "level": 1.2,
+    "step": 1.7,
+    "shift": 1.7,
+    "noise": 1.3,
+}
+_VISIBLE: dict[Family, float] = {"jump": 3.0, "step": 2.0, "shift": 2.0, "noise": 1.0}
+_OF_A_STORM = 0.3
+_NEW_GROUND = 0.02  # of its recent range, by which a reading outside that range warns
+_RECENT = 400  # readings that a surprise is seen against; more than pass between reviews
+_WELL_BEHAVED = 5.0  # the τ that the ordinary readings of such a series stay below
 
 # These are in budgeted warnings: with the default budget, one is 1,000 readings.
 _MEMORY = 8.0  # how far back a tail reaches
-_SHARE = 0.3  # of those, the share that the tail's rank lets through
-_REFUND = 0.6  # the rate at which spent warnings are forgiven
-_BURST = 2.0  # warnings that cost nothing
+_SHARE = 0.2  # of those, the share that the tail's rank lets through
+_REFUND = 0.7  # the rate at which spent warnings are forgiven
+_BURST = 3.0  # warnings that cost nothing
 _PRESSURE = 1.15  # what each further one multiplies every threshold by
 
 _ESCALATION = 2.0  # times an incident's last warning, to warn again within it
@@ -82,24 +90,36 @@ class Alarms(msgspec.Struct, gc=False):
         for tail in self.tails.values():
             tail.forget(step - _MEMORY / rate)
         now = self.range
-        now.widen(context.history.last(_SINCE_REVIEW)[1])
+        now.widen(context.history.last(_RECENT)[1])
         if step - now.since >= _MEMORY / rate / 2:
             middle = (now.low + now.high) / 2
             self.range = Range(middle, middle, (now.low, now.high), step)
 
-    def grade(self, case: Case, family: Family, size: float, step: int, context: Context) -> None:
+    def grade(
+        self, case: Case, family: Family, size: float, tracker: Tracker, context: Context
+    ) -> None:
         """Set the severity and the incident of a case, and learn from it."""
-        settings, tau = context.settings, abs(case.tau or 0.0)
+        settings, step, tau = context.settings, tracker.step, abs(case.tau or 0.0)
         incident = self._join(case, step, settings.incident_gap, tau >= NOTABLE)
         rate = context.rate()
         floor = _gaussian_floor(rate)
         if tau < 0.75 * floor or context.in_maintenance(case.time):
             return  # the first are too small ever to raise the bar above the floor
+        sizes = {family: size, "tau": tau} if family == "jump" else {family: size}
         effect = context.outbox.in_units(case.effect or 0.0, case.expected or 0.0)
         if tau >= floor and abs(effect) >= settings.min_effect:
+            times, values = context.history.last(_RECENT)
+            around = surroundings(
+                values if tracker.cycle is None else values - tracker.cycle.over(times)
+            )
+            sizes["level"] = around.departure
+            self.range.widen(values[:-1])
             self.spent = max(self.spent - (step - self.spent_at) * rate * _REFUND, 0.0)
             self.spent_at = step
-            excess = self._excess(case, family, size, incident.began, context)
+            novelty = self.range.beyond(float(values[-1])) if family == "jump" else 0.0
+            excess = self._excess(family, sizes, novelty, around, incident.began, rate)
+            # An analyser that holds each result for five scans has not measured it five times.
+            excess = min(excess, tau / floor * (around.fresh if family == "step" else 1.0))
             # A change in noise explains the outliers before it, so it is news despite them.
             if incident.warned and not (family == "noise" and size > incident.warned / 4):
                 excess = min(excess, size / (_ESCALATION * incident.warned))
@@ -107,10 +127,8 @@ class Alarms(msgspec.Struct, gc=False):
                 case.severity = "critical" if excess >= _CRITICAL else "warning"
                 incident.warned = max(size, incident.warned)
                 self.incident, self.spent = incident, self.spent + 1
-        warned = case.severity != "info"
-        self._tail(family).note(size, step, incident.began, warned)
-        if family == "jump":
-            self._tail("tau").note(tau, step, incident.began, warned)
+        for measure, amount in sizes.items():
+            self._tail(measure).note(amount, step, incident.began, case.severity != "info")
 
     def _join(self, case: Case, step: int, gap: int, notable: bool) -> Incident:
         incident = self.incident
@@ -126,32 +144,38 @@ class Alarms(msgspec.Struct, gc=False):
         return incident
 
     def _excess(
-        self, case: Case, family: Family, size: float, began: int, context: Context
+        self,
+        family: Family,
+        sizes: dict[Family, float],
+        novelty: float,
+        around: Surroundings,
+        began: int,
+        rate: float,
     ) -> float:
-        """A surprise as a multiple of the least that would warn."""
-        rate = context.rate()
-        tau, floor = abs(case.tau or 0.0), _gaussian_floor(rate)
-        rank = 1 + int(_SHARE * min(rate * began, _MEMORY))
+        """A surprise as a multiple of the least that would warn, by its most telling measure."""
+        size, rank = sizes[family], 1 + int(_SHARE * min(rate * began, _MEMORY))
         pressure = _PRESSURE ** min(max(self.spent - _BURST, 0.0), 100.0)
-        usual_jump = self._tail("jump").usual(began, rank, faults=1)
 
-        def over(family: Family, amount: float) -> float:
-            usual = self._tail(family).usual(began, rank, faults=1)
-            excess = _ratio(amount, _MARGIN[family] * usual * pressure)
-            return min(excess, _ratio(size, _OF_A_JUMP.get(family, 0.0) * usual_jump))
+        def over(measure: Family, margin: float) -> float:
+            usual = self._tail(measure).usual(began, rank, faults=1)
+            return _ratio(sizes[measure], margin * usual * pressure)
 
-        excess = over(family, size)
+        excess = over(family, _MARGIN[family])
+        if novelty > _NEW_GROUND * pressure**2 or over("level", _MARGIN["level"]) >= 1:
+            excess = max(excess, 1.0)
+        ordinary = self._tail("tau").unwarned(began)
+        if ordinary < _WELL_BEHAVED:  # earlier faults are no part of such a series' tail
+            if family != "jump":
+                return max(excess, over(family, _MARGIN["jump"]))
+            bar = max(_gaussian_floor(rate) * pressure, _MARGIN["jump"] * ordinary)
+            return max(excess, sizes["tau"] / bar)
         if family == "jump":
-            # A spike in a calm spell matters even if storms bring larger ones.
-            excess = max(excess, over("tau", tau))
-            ordinary = self._tail("tau").unwarned(began)
-            if ordinary < _WELL_BEHAVED:
-                excess = max(excess, tau / max(floor * pressure, _MARGIN["jump"] * ordinary))
-            recent = context.history.last(_SINCE_REVIEW)[1]
-            self.range.widen(recent[:-1])
-            if self.range.beyond(float(recent[-1])) > _NEW_GROUND * pressure**2:
-                excess = max(excess, 1.0)
-        return min(excess, tau / floor)
+            # A spike in a calm spell matters even if storms bring larger ones, within reason.
+            storms = _OF_A_STORM * self._tail("jump").usual(began, rank, faults=1)
+            excess = max(excess, min(over("tau", _MARGIN["tau"]), _ratio(size, storms)))
+        # Whatever the model makes of it, no one is woken for what a chart would not show.
+        visible = around.spread if family in ("step", "shift") else around.roughness
+        return excess if size >= _VISIBLE[family] * visible else 0.0
 
     def _tail(self, family: Family) -> Tail:
         if family not in self.tails:

@@ -78,7 +78,7 @@ class Detector(msgspec.Struct):
         """Change to a refitted model, whose errors are `gain` times the old one's."""
         old = self.tracker
         tracker.step, tracker.weight, tracker.unknown = old.step, old.weight, old.unknown
-        tracker.sigma = max(old.sigma * gain, tracker.floor)
+        tracker.sigma = max(old.sigma * gain, min(old.sigma, tracker.sigma), tracker.floor)
         self.tracker, self.residuals = tracker, singles()
         self.sustained.restart()
 
@@ -86,7 +86,7 @@ class Detector(msgspec.Struct):
         tracker, error = self.tracker, self.tracker.error
         case = context.outbox.open(tracker.step, time, raw)
         case.expected, case.effect, case.tau = value - error, error, tau
-        self.alarms.grade(case, "jump", abs(tau) * tracker.sigma, tracker.step, context)
+        self.alarms.grade(case, "jump", abs(tau) * tracker.sigma, tracker, context)
         self.cases.append(case)
         context.outbox.send(case, "detected")
         if abs(tau) >= NOTABLE and (self.excursion is None or abs(error) > 3 * self.excursion.peak):
@@ -132,9 +132,8 @@ class Detector(msgspec.Struct):
             if verdict.kind == "LS":
                 self.sustained.restart()
                 self.stale = True
-                if case.severity == "info":  # too small to warn as a jump, but it has lasted
-                    size = abs(verdict.effect)
-                    self.alarms.grade(case, "step", size, self.tracker.step, context)
+                if case.severity == "info":
+                    self.sustained.after_step(case, self.tracker, self.alarms, context)
             context.outbox.send(case, "revised")
         if case.cause == "process_shock" and abs(verdict.tau) >= NOTABLE:
             self.sustained.after_jump(case)

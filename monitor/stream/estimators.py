@@ -42,7 +42,7 @@ class _Learner:
             monitor.accept(run_fit(monitor.request))
 
     def _ahead(self, horizon: int) -> tuple[list[float], float] | None:
-        """Forecasts on the model's scale and the first one's standard error, once there is a model."""
+        """Forecasts on the model's scale and the first's standard error; None in the warm-up."""
         detector = self._monitor.snapshot().detector
         if detector is None:
             return None

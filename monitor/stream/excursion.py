@@ -23,6 +23,7 @@ class Excursion(msgspec.Struct):
     first: float  # distances from the track
     last: float
     peak: float
+    surprising: bool = True  # whether the last reading was an outlier in its own right
     bad: int = 1  # readings off the track
 
     @classmethod
@@ -38,10 +39,10 @@ class Excursion(msgspec.Struct):
         distance = abs(value - self.track.baseline(time) - self.forecasts[step - self.start - 1])
         last, self.last = self.last, distance
         if distance < max(0.25 * last, min(2.5 * self.track.sigma, 0.4 * last)):
-            abrupt = abs(tau) > _ABRUPT and last > 0.55 * self.first
+            abrupt = (abs(tau) > _ABRUPT or self.surprising) and last > 0.55 * self.first
             if abs(self.first_tau) > _RUINOUS or (self.bad > 1 and abrupt):
                 return True
-        self.peak = max(self.peak, distance)
+        self.peak, self.surprising = max(self.peak, distance), abs(tau) > _ABRUPT
         self.bad += 1
         return False
 

@@ -12,26 +12,38 @@ from monitor.stream.detector import Detector
 from monitor.stream.fitting import FitRequest, FitResult, Reason
 from monitor.stream.history import Samples
 from monitor.stream.settings import Settings
-from monitor.stream.state import PendingFit, SeriesState
+from monitor.stream.state import PendingFit, SeriesState, Specification
 
 WINDOW = 1000  # readings that a refit uses
-DELAY = 32  # readings from a refit's request to its taking effect
+DELAY = 128  # readings from a refit's request to its taking effect
 
 
 def look_back(state: SeriesState, detector: Detector, context: Context) -> None:
     """The regular review of a series that has a model. It may ask for a fit."""
-    settings, timeline = context.settings, state.timeline
+    settings = context.settings
     state.next_review = state.steps + review.EVERY
-    if timeline.regular and not 0.4 < timeline.interval / state.modelled_interval < 2.5:
-        detector.settle(context)  # at another sampling rate, a step means something else
-        state.start_again()
-        return
     file_away(state, settings, WINDOW // 2)
     detector.alarms.age(detector.tracker.step, context)
     stale, cycles = detector.stale or state.fallback, _seeks_cycles(state, settings)
     reason = state.review.look(detector.residuals, state.usable, stale, cycles)
     if reason is not None and settings.refit:
         request(state, settings, reason)
+
+
+def is_resampled(state: SeriesState) -> bool:
+    """Whether the sampling rate has changed so much that a step means something else."""
+    timeline, modelled = state.timeline, state.modelled_interval
+    return timeline.regular and modelled > 0 and not 0.4 < timeline.interval / modelled < 2.5
+
+
+def respecify(state: SeriesState, wanted: Specification, context: Context) -> None:
+    """Give up the model for one with other orders, or on another scale."""
+    if state.detector is not None:
+        state.detector.settle(context)
+    if wanted.log != state.specification.log:
+        state.start_again()
+    state.drop_model()
+    state.specification, state.respecified = wanted, None
 
 
 def file_away(state: SeriesState, settings: Settings, count: int) -> None:
@@ -71,7 +83,7 @@ def request(state: SeriesState, settings: Settings, reason: Reason) -> None:
 
 def wait(state: SeriesState, pending: PendingFit, detector: Detector, context: Context) -> None:
     """Make a refit due. Open events finish under the old model, unless they never let up."""
-    if state.steps - pending.since >= DELAY * (3 if detector.busy() else 1):
+    if state.steps - pending.since >= DELAY + (DELAY // 2 if detector.busy() else 0):
         detector.settle(context)
         pending.due = True
 
@@ -89,8 +101,8 @@ def install(state: SeriesState, result: FitResult, since: int, settings: Setting
         alarms = Alarms(Range(low, high, (low, high)))
         detector = state.detector = Detector(tracker, alarms)
         state.review = review.Review(next_cycle_search=state.usable + state.usable // 2)
-        state.next_review = state.steps + review.EVERY
-        state.modelled_interval = state.timeline.interval or 1.0
+        state.next_review = 0 if state.respecified else state.steps + review.EVERY
+        state.modelled_interval = state.timeline.interval
     else:
         tracker.catch_up(*state.history.last(state.steps - since), settings)
         detector.replace(tracker, result.gain)

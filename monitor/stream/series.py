@@ -1,6 +1,6 @@
 """One series' life. Every change of its state starts in this file.
 
-    warming up ──first fit──▶ monitoring ◀──refit, 32 readings after its request──┐
+    warming up ──first fit──▶ monitoring ◀──refit, 128 readings after its request─┐
         ▲                        │  └──────────────review, every 256 readings─────┘
         └── new sampling rate ───┘
 
@@ -107,12 +107,10 @@ class SeriesMonitor:
         state, wanted, digest = self._state, _specification(settings), _digest(settings)
         if digest == state.settings_digest:
             return "unchanged"
-        refit = wanted != state.configured and not state.specification.meets(wanted)
-        if refit:
-            if wanted.log != state.specification.log:
-                state.start_again()
-            state.drop_model()
-            state.specification = wanted
+        current = state.respecified or state.specification
+        refit = wanted != state.configured and not current.meets(wanted)
+        if refit:  # at the next reading, which can carry the last word on open events
+            state.respecified, state.next_review = wanted, 0
         state.settings_digest, state.configured = digest, wanted
         self._load(state, settings)
         return "refit" if refit else "carried_on"
@@ -147,6 +145,9 @@ class SeriesMonitor:
 
     def _attend_to_model(self) -> None:
         state, settings = self._state, self.settings
+        if state.respecified is not None:
+            refits.respecify(state, state.respecified, self._context)
+            self._load(state, settings)
         if state.detector is None:
             if state.usable >= settings.warm_up and state.absent == 0:
                 refits.file_away(state, settings, len(state.history.times))
@@ -195,6 +196,9 @@ class SeriesMonitor:
         state = self._state
         last = state.timeline.last
         missing = state.timeline.advance(time)
+        if state.detector is not None and refits.is_resampled(state):
+            state.detector.settle(self._context)
+            state.start_again()
         if self.settings.sampling != "on_change" and state.readings:
             if last is None or missing > LONGEST_GAP:
                 self._skip(missing)

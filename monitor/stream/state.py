@@ -44,6 +44,7 @@ class SeriesState(msgspec.Struct, kw_only=True, gc=False):
     settings_digest: int
     configured: Specification  # as the settings had it
     specification: Specification  # in force: a model file's stands until the settings change
+    respecified: Specification | None = None  # to come into force at the next reading
     dated: bool = True
     readings: int = 0  # taken in time order, whatever their value
     usable: int = 0  # of those, the ones that the model could take

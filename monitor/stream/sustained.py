@@ -1,5 +1,6 @@
 """A small level shift, a ramp or a change in noise: one event each, and then a new baseline."""
 
+import copy
 import math
 from typing import Literal
 
@@ -11,7 +12,6 @@ from monitor.stream.alarms import Alarms
 from monitor.stream.cases import Case, exp
 from monitor.stream.context import Context
 from monitor.stream.cusum import Cusums, Direction
-from monitor.stream.events import Stage
 from monitor.stream.history import Samples
 from monitor.stream.settings import MAX_LAG
 from monitor.stream.tails import spread
@@ -34,8 +34,22 @@ class Sustained(msgspec.Struct):
         self.cusums = Cusums()
 
     def after_jump(self, case: Case) -> None:
-        """Note a clear process shock. If the level stays where it went, this is the event."""
-        self.movement, self.continues_until = case, case.step + _AFTERMATH
+        """Note a process shock. If the level stays where it went, this is the event."""
+        if case.severity != "info" or case.step > self.continues_until:
+            self.movement = case
+            self.continues_until = case.step + (_SAME_RAMP if case.type == "LS" else _AFTERMATH)
+
+    def after_step(self, case: Case, tracker: Tracker, alarms: Alarms, context: Context) -> None:
+        """Take an outlier that was too small to warn, but has turned out to be a level shift."""
+        size, before = case.effect or 0.0, case.expected or 0.0
+        _end_drift(tracker, size)
+        movement = self._continued(case.step, size)
+        if movement is None:
+            alarms.grade(case, "step", abs(size), tracker, context)
+            self.movement, self.continues_until = case, tracker.step + _SAME_RAMP
+        else:
+            case.incident = movement.incident
+            self._extend(movement, before + size, case.tau or 0.0, tracker, alarms, context)
 
     def after_outage(self, step: int) -> None:
         self.restart()
@@ -62,34 +76,54 @@ class Sustained(msgspec.Struct):
         if shape is None:
             return
         kind, before, size = shape
-        if tracker.model.d + tracker.model.seasonal_d == 0:
+        tau = self.cusums.tau(direction, length)
+        if tracker.is_stationary():
             tracker.adjust("LS", before + size - tracker.level, min(length, MAX_LAG))
+            tracker.doubt_level(length)
+        _end_drift(tracker, tau)
         began, before = tracker.step - length + 1, before + float(cyclic[-1])
-        moved = size if direction == "up" else -size
-        if moved < 0.5 * tracker.sigma or began <= self.excused_until:
+        if size * math.copysign(1, tau) < 0.5 * tracker.sigma or began <= self.excused_until:
             return  # the model was wrong about the level, but the series did not move
-        case = self.movement
-        stage: Stage = "revised"
-        if case is None or began > self.continues_until or (case.effect or 0.0) * size < 0:
-            case, stage = _new_case(length, tracker, context), "detected"
-            case.expected, case.cause, case.confidence = before, "process_shock", _CONFIDENCE
-        else:
-            size += before - (case.expected or 0.0)
-            growing = case.type == "RAMP" or abs(size) > 1.5 * abs(case.effect or 0.0)
-            kind = "RAMP" if growing else "LS"
-        told = case.type, case.severity
-        case.type, case.effect, case.tau = kind, size, self.cusums.tau(direction, length)
+        if (movement := self._continued(began, size)) is not None:
+            self._extend(movement, before + size, tau, tracker, alarms, context)
+            return
+        case = _new_case(length, tracker, context)
+        case.type, case.cause, case.confidence = kind, "process_shock", _CONFIDENCE
+        case.expected, case.effect, case.tau = before, size, tau
+        alarms.grade(case, "shift", abs(size), tracker, context)
+        context.outbox.send(case, "detected")
+        context.outbox.count(case)
         self.movement, self.continues_until = case, tracker.step + _SAME_RAMP
+
+    def _continued(self, began: int, size: float) -> Case | None:
+        """The event that a shift of this size, from this step on, is part of."""
+        case = self.movement
+        same = case is not None and began <= self.continues_until and (case.effect or 0) * size > 0
+        return case if same else None
+
+    def _extend(
+        self,
+        case: Case,
+        level: float,
+        tau: float,
+        tracker: Tracker,
+        alarms: Alarms,
+        context: Context,
+    ) -> None:
+        """Revise an event whose movement has lasted, or has gone on to `level`."""
+        case = self.movement = copy.copy(case)  # the detector may still hold the original
+        told, size = (case.type, case.severity), level - (case.expected or 0.0)
+        growing = case.type == "RAMP" or abs(size) > 1.5 * abs(case.effect or 0.0)
+        case.type, case.effect, case.tau = "RAMP" if growing else "LS", size, tau
+        self.continues_until = tracker.step + _SAME_RAMP
         if case.severity == "info":
-            alarms.grade(case, "shift", abs(size), tracker.step, context)
+            alarms.grade(case, "shift", abs(size), tracker, context)
         if (case.type, case.severity) != told:
-            context.outbox.send(case, stage)
-        if stage == "detected":
-            context.outbox.count(case)
+            context.outbox.send(case, "revised")
 
     def _noise(self, z: Floats, tracker: Tracker, alarms: Alarms, context: Context) -> None:
         old = tracker.sigma
-        new = max(old * float(spread(z)), tracker.floor)
+        new = max(old * float(spread(np.nan_to_num(z, posinf=1e38, neginf=1e38))), tracker.floor)
         tracker.sigma, tracker.weight = new, 2.0 * len(z)
         self.noise_since = tracker.step - len(z)
         if 0.75 < new / old < 1.33:
@@ -98,9 +132,15 @@ class Sustained(msgspec.Struct):
         case.type, case.expected, case.effect = "VARIANCE", tracker.expected, new - old
         case.tau = (new / old - 1) * math.sqrt(2 * len(z))
         if new > old:
-            alarms.grade(case, "noise", new, tracker.step, context)
+            alarms.grade(case, "noise", new, tracker, context)
         context.outbox.send(case, "detected")
         context.outbox.count(case)
+
+
+def _end_drift(tracker: Tracker, direction: float) -> None:
+    """Stop forecasting a drift that the series has fallen behind."""
+    if tracker.filter.intercept * direction < 0:
+        tracker.filter.intercept = 0.0
 
 
 def _new_case(length: int, tracker: Tracker, context: Context) -> Case:

@@ -1,7 +1,7 @@
 """The largest surprises that a series has had lately: what it does when nothing is wrong."""
 
 import bisect
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from monitor.arima.model import Floats
 from monitor.outliers.result import OutlierFit
 
-# An outlier's size, and its τ; a level shift found from an outlier, and one found by the CUSUM; σ.
-Family = Literal["jump", "tau", "step", "shift", "noise"]
+# An outlier's size, and its τ; how far the series has strayed around any event; a level shift found
+# from an outlier, and one found by the CUSUM; a raised σ.
+Family = Literal["jump", "tau", "level", "step", "shift", "noise"]
 
 _PEAKS = 16
 _BLOCK = 30  # readings behind a first fit that stand for one incident
@@ -63,6 +64,24 @@ class Tail(msgspec.Struct, gc=False):
         del peaks[_PEAKS:]
 
 
+class Surroundings(NamedTuple):
+    roughness: float  # the typical change from one reading to the next, where there is one
+    fresh: float  # the share of readings that differ from the one before
+    spread: float  # the standard deviation before the latest readings
+    departure: float  # of the latest readings' mean from the median
+
+
+def surroundings(values: Floats) -> Surroundings:
+    """What a chart of `values` would look like, apart from the last of them."""
+    values = values[~np.isnan(values)]
+    changes = np.diff(values[:-1])
+    count = max(int(np.count_nonzero(changes)), 1)
+    roughness, fresh = np.sqrt(changes @ changes / count), count / max(len(changes), 1)
+    earlier = values[:-_BLOCK] if len(values) > 2 * _BLOCK else values
+    departure = abs(values[-_BLOCK:].mean() - np.median(values))
+    return Surroundings(float(roughness), fresh, float(earlier.std()), float(departure))
+
+
 def first_tails(fit: OutlierFit, sigma: float) -> dict[Family, Tail]:
     """The tails as the readings behind a fit show them. The last of those is step 0."""
     errors = np.nan_to_num(fit.residuals)
@@ -71,11 +90,13 @@ def first_tails(fit: OutlierFit, sigma: float) -> dict[Family, Tail]:
     sizes = _blocks(np.abs(errors), _BLOCK)
     adjusted = fit.adjusted[~np.isnan(fit.adjusted)]
     steps = np.abs(np.diff(_blocks(adjusted, _BLOCK // 5).mean(axis=1)))
+    levels = _blocks(adjusted, _BLOCK).mean(axis=1)
     tails: dict[Family, Tail] = {
         "jump": _tail(sizes.max(axis=1)),
         "tau": _tail(sizes.max(axis=1) / sigma),
         "step": _tail(_blocks(steps, 5).max(axis=1)),
-        "shift": _tail(np.abs(np.diff(_blocks(adjusted, _BLOCK).mean(axis=1)))),
+        "shift": _tail(np.abs(np.diff(levels))),
+        "level": _tail(np.abs(levels - np.median(adjusted))),
         "noise": _tail(spread(sizes)),
     }
     # A typo or a fault among these readings is no more part of the tail than a later one.

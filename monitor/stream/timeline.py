@@ -67,7 +67,7 @@ class Timeline(msgspec.Struct, gc=False):
         last, jump = self.last, self.is_jump(time)
         self.last, self.contradictions = time, 0
         self.since_jump += 1
-        if last is None or jump:
+        if last is None or jump or not self.interval:
             self.jumped_from, self.jumped_to, self.since_jump = last, time, 0
         if last is None:
             return LONGEST_GAP + 1

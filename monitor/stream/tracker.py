@@ -16,6 +16,7 @@ from monitor.stream.settings import MAX_LAG, Settings
 SIGMA_MEMORY = 500.0  # readings
 _CLIP = 2.5**2  # no residual counts for more than this in σ²
 _CONSISTENCY = 0.97756  # E min(z², _CLIP) for a standard normal z
+_LEVEL_READINGS = 100
 _LONGEST_SKIP = 2000  # steps of an outage that are worth running through the filter
 
 
@@ -39,6 +40,8 @@ class Tracker:
     )  # for each step with an open effect, when that is closed
     reported: list[int] = field(default_factory=list)  # the open steps that are events
     unknown: int = 0  # coming readings to take on trust, after an outage
+    learning: int = 0  # coming readings that refine a level just moved,
+    information: float = 0.0  # and σ² over that level's variance
     # The last reading: its forecast and standard error; if an outlier, its error.
     expected: float = 0.0
     spread: float = 0.0
@@ -80,6 +83,8 @@ class Tracker:
         else:
             self.expected = value - residual
             self.spread = sigma
+            if self.learning:
+                self._refine_level(residual)
         # Clipping bounds an outlier's pull; the factor keeps σ from settling low for it.
         if self.weight < SIGMA_MEMORY:
             self.weight += 1.0
@@ -88,6 +93,21 @@ class Tracker:
         sigma *= math.sqrt(1.0 + change)
         self.sigma = sigma if sigma > self.floor else self.floor
         return z
+
+    def is_stationary(self) -> bool:
+        return self.model.d + self.model.seasonal_d == 0
+
+    def doubt_level(self, readings: int) -> None:
+        """Go on estimating a mean that rests on only so many readings."""
+        if self.is_stationary():
+            self.learning = _LEVEL_READINGS
+            self.information = 1.0 + readings * self.signatures["LS"][-1] ** 2
+
+    def _refine_level(self, residual: float) -> None:
+        x = self.signatures["LS"][-1]
+        self.learning -= 1
+        self.information += x * x
+        self.adjust("LS", x * residual / self.information, MAX_LAG)
 
     def _weigh(self, value: float, residual: float, settings: Settings) -> float:
         beam, step = self._predict(self.step), self.step
@@ -158,6 +178,7 @@ class Tracker:
             self.filter.skip()
         self.step += missing
         self.transient = 0.0
+        self.doubt_level(0)
         self.unknown = max(1, min(len(self.model.ar) + self.model.d, 3))
 
     def close_due(self) -> None:
@@ -180,6 +201,8 @@ class Tracker:
             for hypothesis in self.beam:
                 hypothesis.fix(start, omega)
             self.adjust(kind, omega, self.step - start)
+            if kind == "LS":
+                self.doubt_level(self.step - start)
         if not self.closes:
             self.beam = []
 

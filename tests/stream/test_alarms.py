@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from monitor.stream.settings import Window
+from tests.stream.series_for_tests import ar1, feed, final, new, verdicts
+
+
+def heavy_tailed(n):
+    return lfilter([1], [1, -0.7], np.random.default_rng(1).standard_t(2.5, size=n))
+
+
+def spiked(n, times, size=10.0):
+    values = ar1(n)
+    values[np.asarray(times) - 1] += size
+    return values
+
+
+@pytest.mark.parametrize("at", [301, 450, 5000])
+def test_the_first_clear_fault_always_warns(at):
+    for seed in range(10):
+        values = ar1(at + 10, 0.6, seed)
+        values[at - 1] += 8 * (-1) ** seed
+        assert at in [time for time, *_ in verdicts(values)]
+
+
+def test_faults_within_the_budget_do_not_hide_one_another():
+    times = list(range(1000, 30_000, 1500))
+    assert set(times) <= {time for time, *_ in verdicts(spiked(30_000, times))}
+
+
+def test_heavy_tails_stay_within_the_budget_and_a_looser_one_lets_more_through():
+    values = heavy_tailed(40_000)
+    tight, default, loose = (
+        len(verdicts(values, alarm_budget=budget)) for budget in ("1/5000", "1/1000", "1/100")
+    )
+    assert tight <= 8 + 4  # a short burst is allowed on top
+    assert tight < default <= 40
+    assert 2 * default < loose <= 400
+
+
+def test_a_budget_per_time_follows_the_interval():
+    values, minutes = heavy_tailed(10_000), 1.7e9 + 60 * np.arange(10_000)
+    per_time, per_readings = (
+        feed(new(alarm_budget=budget), values, minutes, dated=True)
+        for budget in ("1/day", "1/1440")
+    )
+    assert per_time == per_readings != []
+
+
+def test_a_burst_is_one_incident_with_one_warning_and_all_of_it_is_counted():
+    times = list(range(600, 700, 10))
+    monitor = new(min_severity="info")
+    events = [e for e in final(feed(monitor, spiked(1000, times))) if e.time in times]
+    assert [e.severity for e in events] == ["warning"] + ["info"] * 9
+    assert {e.incident for e in events} == {"s@600"}
+    hidden = new()
+    feed(hidden, spiked(1000, times))
+    assert hidden.tally.events == monitor.tally.events
+    assert monitor.tally.events["measurement_error", "AO", "info"] >= 9
+
+
+def test_a_far_larger_surprise_warns_again_within_an_incident():
+    events = final(feed(new(), spiked(1000, [600, 620], size=np.array([8, 80]))))
+    assert [(e.time, e.severity) for e in events] == [(600, "warning"), (620, "critical")]
+
+
+def test_small_effects_and_maintenance_stay_info():
+    values = spiked(3000, [600, 2000], size=np.array([10, 30]))
+    assert [t for t, *_ in verdicts(values, min_effect=15.0)] == [2000]
+    assert [t for t, *_ in verdicts(values, maintenance=(Window(1990, 2010),))] == [600]

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from tests.stream.series_for_tests import ar1, feed, final, new, verdicts
+
+INSTRUMENT, PROCESS = "measurement_error", "process_shock"
+
+
+def with_fault(effect, phi=0.7, seed=0, n=900):
+    values = ar1(n, phi, seed)
+    effect = np.asarray(effect, dtype=float)[: n - 599]
+    values[599 : 599 + len(effect)] += effect
+    return values
+
+
+def test_an_event_is_detected_at_once_classified_later_and_revised_on_evidence():
+    events = feed(new(), with_fault(np.full(999, 12.0)))
+    assert [(e.stage, e.decided_at, e.type, e.cause) for e in events] == [
+        ("detected", 600, None, "undetermined"),
+        ("classified", 603, "IO", PROCESS),
+        ("revised", 608, "LS", PROCESS),
+    ]
+    assert {(e.id, e.time) for e in events} == {("s@600", 600)}
+    assert events[0].value - events[0].expected == pytest.approx(events[0].effect)
+    assert events[-1].effect == pytest.approx(12, abs=2)
+
+
+@pytest.mark.parametrize("seed", range(2, 7))
+@pytest.mark.parametrize(
+    ("phi", "effect", "expected"),
+    [
+        (0.7, [12], ("AO", INSTRUMENT)),
+        (1.0, [-12], ("AO", INSTRUMENT)),
+        (0.0, [12], ("AO", "undetermined")),
+        (0.0, [12] * 999, ("LS", PROCESS)),
+        (0.9, [12] * 999, ("LS", PROCESS)),
+        (0.2, 14 * 0.7 ** np.arange(40), ("TC", PROCESS)),
+        (1.0, 25 * 0.7 ** np.arange(40), ("TC", PROCESS)),
+        (0.7, [12] * 2, ("AO", INSTRUMENT)),
+        (0.0, [12] * 5, ("AO", INSTRUMENT)),
+        (0.9, [-15] * 11, ("AO", INSTRUMENT)),
+        (0.7, [20, 30, 14, 25], ("AO", INSTRUMENT)),
+    ],
+)
+def test_each_fault_is_one_warning_of_its_kind(phi, effect, expected, seed):
+    assert verdicts(with_fault(effect, phi, seed)) == [(600, *expected)]
+
+
+def test_neighbouring_outliers_are_estimated_together():
+    values = with_fault([10, 0, -8], phi=0.9)
+    values[604:] += 15 * 0.9 ** np.arange(296)
+    events = [e for e in final(feed(new(min_severity="info"), values)) if 600 <= e.time <= 612]
+    assert [(e.time, e.type) for e in events] == [(600, "AO"), (602, "AO"), (605, "IO")]
+    assert [e.effect for e in events] == pytest.approx([10, -8, 15], abs=2.5)
+    assert {e.incident for e in events} == {"s@600"}
+
+
+def test_missing_readings_after_an_outlier_do_not_spoil_its_verdict():
+    values = with_fault([15], phi=0.9)
+    values[600] = values[602] = np.nan
+    assert verdicts(values) == [(600, "AO", INSTRUMENT)]
+
+
+@pytest.mark.parametrize("size", [1e4, 1e12, 1e25])
+def test_an_absurd_reading_leaves_no_trace(size):
+    noise = np.random.default_rng(4).normal(size=2501)
+    values = np.cumsum(noise[1:] - 0.6 * noise[:-1])
+    values[599] += size
+    values[2199] += 12
+    assert verdicts(values) == [(600, "AO", INSTRUMENT), (2200, "AO", INSTRUMENT)]
+
+
+def test_units_do_not_matter():
+    values = with_fault([12, 0, 0, 0, 9, 9, 9])
+    results = [
+        [(e.time, e.type, e.severity) for e in feed(new(min_severity="info"), scaled)]
+        for scaled in (values, values * 1e-6, values * 1e6 + 1e11)
+    ]
+    assert results[0] == results[1] == results[2]
+
+
+def test_a_constant_series_is_quiet_until_it_moves():
+    assert verdicts(np.r_[np.full(1000, 5.0), np.full(1000, 7.0)]) == [(1001, "LS", PROCESS)]
+
+
+def test_one_count_of_a_coarse_sensor_is_no_outlier():
+    values = np.round(ar1(3000, 0.9) / 8)
+    assert feed(new(min_severity="info"), values) == []
+
+
+def test_a_gross_typo_in_the_warm_up_spoils_neither_the_model_nor_the_alarm():
+    values = with_fault([9], phi=0.8)
+    values[100] *= 1000
+    monitor = new()
+    assert [(e.time, e.type) for e in final(feed(monitor, values))] == [(600, "AO")]
+    assert monitor.status().sigma == pytest.approx(1, abs=0.15)

@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+from river import checks, compose, datasets, evaluate, metrics
+
+import monitor
+from tests.stream.series_for_tests import ar1
+
+
+@pytest.mark.parametrize("model", [monitor.OutlierDetector(), monitor.OutlierForecaster()], ids=str)
+def test_rivers_checks(model):
+    checks.check_estimator(model)
+
+
+def test_the_detector_scores_the_test_that_the_stream_makes():
+    detector = monitor.OutlierDetector(settings={"min_severity": "info"})
+    values = ar1(420)
+    values[399] += 10
+    for value in values[:400]:
+        score = detector.score_one(None, value)
+        detector.learn_one(None, value)
+    (event,) = detector.events
+    assert score == pytest.approx(event.tau / (event.tau + 2.5), abs=1e-4)
+
+
+def test_the_detector_finds_the_water_flows_drops_in_a_pipeline():
+    pipeline = compose.Discard("Time") | monitor.OutlierDetector(warm_up=80)
+    flows, flagged = [], []
+    for x, y in datasets.WaterFlow():
+        flagged.append(pipeline.score_one(x, y=y) > 0.9)
+        pipeline.learn_one(x, y)
+        flows.append(y)
+    falls = np.flatnonzero(np.diff(flows) < -25) + 1
+    assert len(falls) >= 3
+    assert np.array(flagged)[falls].mean() > 0.7
+    assert np.mean(flagged) < 0.05
+
+
+def test_the_forecaster_beats_the_last_reading_in_rivers_evaluation():
+    ours = monitor.OutlierForecaster(48, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12), log=True)
+    theirs = monitor.OutlierForecaster(warm_up=1000)  # never past its warm-up
+    errors = [
+        evaluate.evaluate(datasets.AirlinePassengers(), model, metrics.MAE(), 3)
+        for model in (ours, theirs)
+    ]
+    assert np.mean(errors[0].get()) < 0.5 * np.mean(errors[1].get())
+
+
+def test_a_spike_at_the_origin_does_not_throw_the_forecast():
+    model = monitor.OutlierForecaster()
+    for value in [*ar1(400, 0.9), 90.0]:
+        model.learn_one(value)
+    assert model.forecast(3) == pytest.approx([50] * 3, abs=7)
+
+
+def test_replay_uses_a_series_dates():
+    values = pd.Series(
+        ar1(500), pd.date_range("2026-01-01", periods=500, freq="min", tz="Etc/GMT-1")
+    )
+    values.iloc[420] += 12
+    assert {e.id for e in monitor.replay(values, name="t")} == {"t@2026-01-01T06:00:00Z"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"warmup": 100}, "unknown field `warmup`"),
+        ({"delta": 1.5}, "delta must be between 0 and 1"),
+        ({"alarm_budget": "1/fortnight"}, "alarm_budget must look like"),
+        ({"maintenance": [{"start": "2026-01-01T00:00:00", "end": 5}]}, "needs Z or an offset"),
+    ],
+)
+def test_a_bad_setting_is_named(settings, message):
+    with pytest.raises(monitor.UsageError, match=message):
+        monitor.replay([1.0], **settings)

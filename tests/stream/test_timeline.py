@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from tests.stream.series_for_tests import ar1, feed, final, new, verdicts
+
+TIMES = np.arange(1.0, 1501)
+
+
+def spiked(phi=0.8, seed=0):
+    values = ar1(1500, phi, seed)
+    values[1199] += 12
+    return values
+
+
+def everything(values, times):
+    monitor = new(min_severity="info")
+    return feed(monitor, values, times), monitor.tally.readings
+
+
+def test_duplicates_and_late_readings_are_counted_and_change_nothing():
+    values = spiked()
+    extra = {400: 400, 500: 123, 1200: 1200, 1201: 1199.5}
+    times, dirty = np.insert(TIMES, [*extra], [*extra.values()]), np.insert(values, [*extra], 999)
+    assert everything(dirty, times) == (everything(values, TIMES)[0], {"duplicate": 2, "late": 2})
+
+
+def test_sending_everything_again_changes_nothing():
+    values = spiked()
+    events, counts = everything(np.r_[values[:900], values], np.r_[TIMES[:900], TIMES])
+    assert (events, counts) == (everything(values, TIMES)[0], {"late": 899, "duplicate": 1})
+
+
+@pytest.mark.parametrize("at", [100, 700, 1200])
+def test_one_timestamp_far_in_the_future_changes_nothing(at):
+    values = spiked()
+    events, counts = everything(np.insert(values, at, 999), np.insert(TIMES, at, 1e9))
+    assert (events, counts) == (everything(values, TIMES)[0], {"future": 1})
+
+
+@pytest.mark.parametrize("sampling", ["auto", "on_change"])
+@pytest.mark.parametrize(("first", "count"), [(0, 1), (3, 1), (700, 1), (700, 5), (700, 200)])
+def test_a_clock_that_was_wrong_for_a_while_comes_back(first, count, sampling):
+    times = TIMES.copy()
+    times[first : first + count] += 1e9
+    assert verdicts(spiked(), times, sampling=sampling) == [(1200, "AO", "measurement_error")]
+
+
+def test_a_skipped_reading_is_a_missing_one():
+    values, kept = spiked(), np.random.default_rng(0).random(1500) > 0.1
+    kept[:100] = True
+    assert (
+        everything(values[kept], TIMES[kept])[0]
+        == everything(np.where(kept, values, np.nan), TIMES)[0]
+    )
+
+
+def test_jitter_is_no_gap():
+    values, monitor = spiked(), new()
+    times = 1.7e9 + 10 * TIMES + np.random.default_rng(0).uniform(-2, 2, 1500)
+    (event,) = final(feed(monitor, values, times, dated=True))
+    assert (event.type, event.value) == ("AO", values[1199])
+    assert monitor.status().interval == pytest.approx(10, abs=1)
+
+
+@pytest.mark.parametrize("phi", [0.0, 0.8, 1.0])
+@pytest.mark.parametrize("moved", [0, 3, 40])
+@pytest.mark.parametrize("as_gap", [True, False])
+def test_an_outage_is_no_alarm_wherever_the_series_resumes(phi, moved, as_gap):
+    values, times = spiked(phi), TIMES.copy()
+    values[800:] += moved
+    if as_gap:
+        times[800:] += 100_000
+    else:
+        values[700:800] = np.nan
+    assert [time for time, *_ in verdicts(values, times)] == [times[1199]]
+
+
+def test_a_report_on_change_tag_is_tested_after_any_silence():
+    times = np.cumsum(np.ceil(np.random.default_rng(0).lognormal(2, 1.2, 1500)))
+    assert [t for t, *_ in verdicts(spiked(1.0), times)] == [times[1199]]
+    times[1199:] += 1e6
+    assert [t for t, *_ in verdicts(spiked(1.0), times, sampling="on_change")] == [times[1199]]
+
+
+@pytest.mark.parametrize("interval", [0.1, 5.0, 60.0])
+def test_a_new_sampling_rate_is_learned(interval):
+    monitor = new()
+    feed(monitor, ar1(1000, seed=1))
+    events = final(feed(monitor, spiked(), 1000 + interval * TIMES))
+    assert [(e.time, e.type) for e in events] == [(1000 + interval * 1200, "AO")]
+    assert monitor.status().interval == pytest.approx(interval)
