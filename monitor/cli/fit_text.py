@@ -98,7 +98,9 @@ def _terms(fit: OutlierFit, diagnostics: Diagnostics) -> Iterator[list[str]]:
 
 def _outliers(analysis: Analysis, when: Callable[[int], list[str]], most: int | None) -> list[str]:
     fit = analysis.fit
-    test = "by Lee and Choi's test" if analysis.steps else f"at C = {fit.critical_value:.3g}"
+    test = f"at C = {fit.critical_value:.3g}"
+    if analysis.method == "lee-choi":
+        test = "by Lee and Choi's test"
     if not fit.outliers:
         return [f"No outliers {test}."]
     counts = Counter(outlier.type for outlier in fit.outliers).most_common()

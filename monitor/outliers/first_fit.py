@@ -55,7 +55,7 @@ def begin(
 
 
 def default_critical_value(count: int) -> float:
-    """3 up to 100 readings, 3.6 at 300, 4.1 at 1,000 and 5 at 100,000.
+    """3 up to 90 readings, 3.6 at 300, 4.1 at 1,000 and 5 at 100,000.
 
     This is the Bonferroni bound for one type, at a level that falls from 25% to 5%.
     """
