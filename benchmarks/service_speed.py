@@ -8,6 +8,7 @@ import os
 import time
 from contextlib import closing, contextmanager
 from itertools import islice
+from pathlib import Path
 from statistics import median
 
 import confluent_kafka as confluent
@@ -23,7 +24,7 @@ from tests.service.sensors import START, simulate
 
 SERIES, PARTITIONS = 1000, 4
 WARM_ROWS, ROWS, ROUNDS = 400, 512, 3
-LATENCY_SECONDS = 30
+LATENCY_SECONDS = 60
 
 
 @contextmanager
@@ -37,13 +38,9 @@ def on_one_core():
         os.sched_setaffinity(0, cores)
 
 
-def cpu_seconds(pid):
-    """Of a process and its children."""
-    ticks = 0
-    for each in (pid, *children(pid)):
-        with open(f"/proc/{each}/stat") as stat:
-            ticks += sum(map(int, stat.read().rpartition(")")[2].split()[11:13]))
-    return ticks / os.sysconf("SC_CLK_TCK")
+def cpu_seconds(pids):
+    stats = (Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids)
+    return sum(int(stat[11]) + int(stat[12]) for stat in stats) / os.sysconf("SC_CLK_TCK")
 
 
 def bare_loop(rig, offsets, count):
@@ -61,41 +58,43 @@ def bare_loop(rig, offsets, count):
         return time.perf_counter() - clock, time.process_time() - cpu
 
 
-def service_loop(rig):
-    """The same for the service, from when it is restored until it has committed the backlog."""
-    ends = sum(rig.ends(rig.input).values())
-    with on_one_core():
-        service = rig.start()
+def service_loop(rig, service, messages):
+    """The same until the service has committed a burst, and how much of it went on fits."""
+    end = sum(rig.ends(rig.input).values()) + len(messages)
+    loop, workers = [service.process.pid], children(service.process.pid)
+    before = np.array([time.perf_counter(), cpu_seconds(loop), cpu_seconds(workers)])
+    rig.send(messages)
     with rig.broker.admin() as admin:
 
         def committed():
             offsets = admin.list_group_offsets(rig.group)[rig.group]
             return sum(each.offset for each in offsets.values())
 
-        service.wait_for_log("is live", PARTITIONS)
-        before = committed()
-        service.wait_for(lambda: committed() > before + 30_000)  # past its slow imports
-        clock, cpu, first = time.perf_counter(), cpu_seconds(service.process.pid), committed()
-        service.wait_for(lambda: committed() == ends, seconds=900)
-    spent = time.perf_counter() - clock, cpu_seconds(service.process.pid) - cpu
-    service.stop()
-    return ends - first, spent
+        service.wait_for(lambda: committed() == end, seconds=900)
+    clock, own, fits = [time.perf_counter(), cpu_seconds(loop), cpu_seconds(workers)] - before
+    return clock, own + fits, fits
 
 
-def throughput(rig, readings):
-    count, rounds = SERIES * ROWS, []
-    for _ in range(ROUNDS):
+def encoded(readings):
+    return [(each.series, encode_reading(each)) for each in readings]
+
+
+def throughput(rig, service, readings):
+    """Prints each round, and returns the median rate."""
+    count, rates = SERIES * ROWS, []
+    print("readings so far | bare loop/s | service/s | ratio | ratio by CPU time | share of fits")
+    for done in range(ROUNDS):
         offsets = rig.ends(rig.input)
-        rig.publish(islice(readings, count))
-        bare = [count / seconds for seconds in bare_loop(rig, offsets, count)]
-        taken, spent = service_loop(rig)
-        ours = [taken / seconds for seconds in spent]
-        rounds.append([bare[0], ours[0], ours[0] / bare[0], bare[1], ours[1], ours[1] / bare[1]])
-    line = "bare loop {:,.0f}, service {:,.0f}, ratio {:.2f}"
-    medians = [median(column) for column in zip(*rounds, strict=True)]
-    print("messages a second:      ", line.format(*medians[:3]))
-    print("messages a CPU second:  ", line.format(*medians[3:]))
-    return medians[1]
+        clock, cpu, fits = service_loop(rig, service, encoded(islice(readings, count)))
+        service.wait_for(lambda: not service.metric("monitor_pending_fits"))
+        bare_clock, bare_cpu = bare_loop(rig, offsets, count)
+        rates.append(count / clock)
+        print(
+            f"{WARM_ROWS + done * ROWS:15,} | {count / bare_clock:11,.0f} | {rates[-1]:9,.0f} |"
+            f" {bare_clock / clock:5.2f} | {bare_cpu / cpu:17.2f} | {fits / cpu:13.0%}",
+            flush=True,
+        )
+    return median(rates)
 
 
 def publish_steadily(rig, messages, rate, began):
@@ -111,10 +110,8 @@ def publish_steadily(rig, messages, rate, began):
 def latency(rig, readings, rate):
     """From when a reading was due to be sent until a `read_committed` reader has its alert."""
     rows = list(islice(readings, int(rate * LATENCY_SECONDS)))
-    messages = [(each.series, encode_reading(each)) for each in rows]
+    messages = encoded(rows)
     index = {(each.series, each.time - START): i for i, each in enumerate(rows)}
-    with on_one_core():
-        rig.start().wait_ready()
     options = {"bootstrap.servers": rig.broker.address, "group.id": "latency"}
     reader = confluent.Consumer(options | {"isolation.level": "read_committed"})
     reader.assign([confluent.TopicPartition(rig.alerts_topic, 0, rig.ends(rig.alerts_topic)[0])])
@@ -137,11 +134,11 @@ def main():
     with own_broker(PARTITIONS) as rig:
         rig.configure(defaults={}, kafka={"client": {}}, service={"fit_workers": 2})
         rig.publish(islice(readings, SERIES * WARM_ROWS))
-        service = rig.start()
+        with on_one_core():
+            service = rig.start()
         rig.wait_caught_up(900)
         assert service.metric('monitor_watched_series{health="warming_up"}') == 0
-        service.stop()
-        latency(rig, readings, throughput(rig, readings) / 2)
+        latency(rig, readings, throughput(rig, service, readings) / 2)
 
 
 if __name__ == "__main__":

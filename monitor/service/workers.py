@@ -34,7 +34,7 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
                 env=ONE_THREAD | os.environ,
-                start_new_session=True,  # Ctrl-C is for the service, which then ends its workers
+                process_group=0,  # Ctrl-C is for the service, which then ends its workers
             )
 
     def fit(self, request: FitRequest) -> tuple[FitResult, float]:
@@ -103,6 +103,7 @@ def _end_with_parent() -> None:
 
 def _work(pipe: Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    os.nice(5)  # on a shared core, readings go before fits
     try:
         while True:
             request = pipe.recv()
