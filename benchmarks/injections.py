@@ -42,9 +42,13 @@ def inject(values: np.ndarray, decay: float, size: float) -> np.ndarray:
 
 def trials(decay: float, size: float) -> Iterator[Trial]:
     for number, (name, times, values) in enumerate(stretches()):
-        events = data.events_of(times, inject(values, decay, size * (-1) ** number), min_severity="info")
+        events = data.events_of(
+            times, inject(values, decay, size * (-1) ** number), min_severity="info"
+        )
         warned = any(AT <= row <= AT + 5 for row in data.warning_rows(times, events))
-        own = [e for e in events if label_time(e.time) == times[AT] and not e.id.endswith("/change")]
+        own = [
+            e for e in events if label_time(e.time) == times[AT] and not e.id.endswith("/change")
+        ]
         yield Trial(name, warned, *((own[-1].cause, own[-1].confidence) if own else (None, None)))
 
 

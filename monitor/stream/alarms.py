@@ -22,23 +22,24 @@ NOTABLE = 4.0  # the τ from which an event starts an incident or keeps it open
 _MARGIN: dict[Family, float] = {
     "jump": 1.3,
     "tau": 2.5,
-    "level": 1.2,
+    "level": 1.5,
     "step": 1.7,
     "shift": 1.7,
     "noise": 1.3,
 }
-_VISIBLE: dict[Family, float] = {"jump": 3.0, "step": 2.0, "shift": 2.0, "noise": 1.0}
-_OF_A_STORM = 0.3
+# The least that a surprise must be of the roughness or, for a change of level, of the spread.
+_VISIBLE: dict[Family, float] = {"jump": 3.0, "step": 3.0, "shift": 3.0, "noise": 1.0}
+_OF_A_STORM = 0.3  # of the usual largest jump, below which τ alone does not warn
 _NEW_GROUND = 0.02  # of its recent range, by which a reading outside that range warns
 _RECENT = 400  # readings that a surprise is seen against; more than pass between reviews
-_WELL_BEHAVED = 5.0  # the τ that the ordinary readings of such a series stay below
+_WELL_BEHAVED = 4.5  # the τ that the ordinary readings of such a series stay below
 
 # These are in budgeted warnings: with the default budget, one is 1,000 readings.
-_MEMORY = 8.0  # how far back a tail reaches
+_MEMORY = 12.0  # how far back a tail reaches
 _SHARE = 0.2  # of those, the share that the tail's rank lets through
-_REFUND = 0.7  # the rate at which spent warnings are forgiven
+_REFUND = 0.5  # the rate at which spent warnings are forgiven, unless the series is well behaved
 _BURST = 3.0  # warnings that cost nothing
-_PRESSURE = 1.15  # what each further one multiplies every threshold by
+_PRESSURE = 1.05  # to the square of the number of further ones, multiplies every threshold
 
 _ESCALATION = 2.0  # times an incident's last warning, to warn again within it
 _CRITICAL = 3.0  # times the size that would just have warned
@@ -105,7 +106,9 @@ class Alarms(msgspec.Struct, gc=False):
         floor = _gaussian_floor(rate)
         if tau < 0.75 * floor or context.in_maintenance(case.time):
             return  # the first are too small ever to raise the bar above the floor
-        sizes = {family: size, "tau": tau} if family == "jump" else {family: size}
+        sizes: dict[Family, float] = {family: size}
+        if family == "jump":
+            sizes["tau"] = tau
         effect = context.outbox.in_units(case.effect or 0.0, case.expected or 0.0)
         if tau >= floor and abs(effect) >= settings.min_effect:
             times, values = context.history.last(_RECENT)
@@ -114,7 +117,8 @@ class Alarms(msgspec.Struct, gc=False):
             )
             sizes["level"] = around.departure
             self.range.widen(values[:-1])
-            self.spent = max(self.spent - (step - self.spent_at) * rate * _REFUND, 0.0)
+            refund = 1.0 if self._tail("tau").unwarned(step) < _WELL_BEHAVED else _REFUND
+            self.spent = max(self.spent - (step - self.spent_at) * rate * refund, 0.0)
             self.spent_at = step
             novelty = self.range.beyond(float(values[-1])) if family == "jump" else 0.0
             excess = self._excess(family, sizes, novelty, around, incident.began, rate)
@@ -154,7 +158,7 @@ class Alarms(msgspec.Struct, gc=False):
     ) -> float:
         """A surprise as a multiple of the least that would warn, by its most telling measure."""
         size, rank = sizes[family], 1 + int(_SHARE * min(rate * began, _MEMORY))
-        pressure = _PRESSURE ** min(max(self.spent - _BURST, 0.0), 100.0)
+        pressure = _PRESSURE ** min(max(self.spent - _BURST, 0.0), 10.0) ** 2
 
         def over(measure: Family, margin: float) -> float:
             usual = self._tail(measure).usual(began, rank, faults=1)

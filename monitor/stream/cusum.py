@@ -53,6 +53,10 @@ class Cusums(msgspec.Struct, gc=False):
             or quieter > _QUIETER_LIMIT
         )
 
+    def forget_level(self) -> None:
+        self.up = self.down = 0.0
+        self.up_from = self.down_from = self.count
+
     def furthest(self) -> tuple[float, Direction, int]:
         """The sum that is furthest along: its ratio to its limit, and the residuals in it."""
         sums: tuple[tuple[float, Direction, int], ...] = (

@@ -130,7 +130,7 @@ class Detector(msgspec.Struct):
         if verdict.kind != case.type or clearer:
             case.type, case.cause, case.confidence, case.effect, case.tau = verdict
             if verdict.kind == "LS":
-                self.sustained.restart()
+                self.sustained.cusums.forget_level()
                 self.stale = True
                 if case.severity == "info":
                     self.sustained.after_step(case, self.tracker, self.alarms, context)

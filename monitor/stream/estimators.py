@@ -1,6 +1,7 @@
 """The stream core behind river's estimator interfaces, for notebooks and pipelines."""
 
 import math
+from numbers import Real
 from typing import Any
 
 from river import base
@@ -54,7 +55,8 @@ class OutlierDetector(_Learner, base.SupervisedAnomalyDetector):
     """Scores a reading by its test at the forecast origin (Chen and Liu, 1993, equation 17).
 
     The score is |τ| / (|τ| + C), so an outlier scores above 0.5; it is 0 during the warm-up and for
-    a missing reading. `x` is not used. After `learn_one`, `events` holds that reading's messages.
+    a missing reading. The reading is `y`, or without `y` the only feature in `x`. After
+    `learn_one`, `events` holds its messages.
 
     Parameters
     ----------
@@ -73,11 +75,11 @@ class OutlierDetector(_Learner, base.SupervisedAnomalyDetector):
     True
     """
 
-    def learn_one(self, x: Any, y: Any) -> None:
-        self._learn(y)
+    def learn_one(self, x: Any, y: Any = None) -> None:
+        self._learn(_reading(x, y))
 
-    def score_one(self, x: Any, y: Any) -> float:
-        ahead, value, settings = self._ahead(1), _number(y), self._monitor.settings
+    def score_one(self, x: Any, y: Any = None, **_: Any) -> float:  # ** lets a pipeline pass y
+        ahead, value, settings = self._ahead(1), _number(_reading(x, y)), self._monitor.settings
         if ahead is None or math.isnan(value):
             return 0.0
         if settings.log:
@@ -117,6 +119,11 @@ class OutlierForecaster(_Learner, Forecaster):
         if ahead is None:
             return [self._monitor.status().value or 0.0] * horizon
         return [exp(y) for y in ahead[0]] if self._monitor.settings.log else ahead[0]
+
+
+def _reading(x: Any, y: Any) -> Any:
+    only = next(iter(x.values())) if y is None and x and len(x) == 1 else None
+    return only if isinstance(only, Real) else y
 
 
 def _number(y: Any) -> float:

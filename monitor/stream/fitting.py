@@ -1,6 +1,7 @@
 """A fit as a value: requested by a series, run anywhere, and applied at a fixed reading."""
 
 import dataclasses
+import functools
 import importlib
 import math
 from typing import Literal
@@ -22,6 +23,7 @@ from monitor.stream.tracker import SIGMA_MEMORY, Tracker
 Outcome = Literal["ok", "kept", "failed"]
 Reason = Literal["first", "evidence", "cycle"]
 
+_WANDERING = 3  # level shifts, from which a fixed mean describes the past but cannot forecast
 _WORSE = 1.02  # a refit with larger errors than this, relative to the old model's, is dropped
 
 
@@ -77,14 +79,17 @@ def _fit(request: FitRequest, times: Floats, values: Floats) -> FitResult:
         request.order,
         request.seasonal_order or (0, 0, 0, 0),
     )
-    fit = chen_liu(
+    procedure = functools.partial(
+        chen_liu,
         values - _cyclic(cycle, times),
-        order=request.order,
         seasonal_order=request.seasonal_order,
         critical_value=request.critical_value,
         delta=request.delta,
-        start=old if same_orders else None,
     )
+    fit = procedure(order=request.order, start=old if same_orders else None)
+    shifts = sum(outlier.type == "LS" for outlier in fit.outliers)
+    if request.order is None and fit.model.d == 0 and shifts >= _WANDERING:
+        fit = procedure(order=(min(len(fit.model.ar), 1), 1, 1))
     if old is None:
         return first_result(fit, values, cycle)
     tracker = _tracker_after(fit, values, cycle)

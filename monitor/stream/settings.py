@@ -64,7 +64,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     # What is worth telling
     min_severity: Severity = "warning"
     alarm_budget: str = "1/1000"  # warnings per readings, or per minute, hour, shift, day or week
-    incident_gap: int = 40  # quiet readings that end an incident
+    incident_gap: int = 45  # quiet readings that end an incident
     min_effect: float = 0.0  # in the sensor's units; smaller events stay `info`
     maintenance: tuple[Window, ...] = ()  # events within these stay `info`
 

@@ -113,7 +113,8 @@ class Sustained(msgspec.Struct):
         """Revise an event whose movement has lasted, or has gone on to `level`."""
         case = self.movement = copy.copy(case)  # the detector may still hold the original
         told, size = (case.type, case.severity), level - (case.expected or 0.0)
-        growing = case.type == "RAMP" or abs(size) > 1.5 * abs(case.effect or 0.0)
+        grown = abs(size) > 1.5 * abs(case.effect or 0.0)
+        growing = case.type == "RAMP" or (grown and tracker.step - case.step > _AFTERMATH)
         case.type, case.effect, case.tau = "RAMP" if growing else "LS", size, tau
         self.continues_until = tracker.step + _SAME_RAMP
         if case.severity == "info":

@@ -11,7 +11,8 @@ from monitor.stream.settings import Settings
 from monitor.stream.tracker import Tracker
 
 SURE = 0.99  # no model of a real sensor deserves more confidence than this
-_TELLING = 1.0  # Muirhead's δ = γλ below which the rule is right less than 69% of the time
+TELLING = 1.0  # Muirhead's δ = γλ below which the rule is right less than 69% of the time
+_GAMMA_ERROR = 0.07  # the standard error of γ from a warm-up's readings
 _SLIGHT = 4.0  # the τ below which an outlier is closed as soon as it is classified
 _CLEAR_SHIFT = 5.5  # a level moves only on this τ; smaller shifts are left to the CUSUM
 
@@ -64,11 +65,16 @@ def of_spike(verdict: Verdict, case: Case) -> Verdict:
     """The verdict on a gross reading that was gone by the next one.
 
     Where an IO would keep under a fifth of its size, the rule turns on a remainder that a real
-    sensor's wander supplies too easily.
+    sensor's wander supplies too easily. And a model with no memory at all is only an estimate: a
+    large enough IO would have shown what little there is.
     """
-    if verdict.cause != "process_shock":
-        return verdict
-    return Verdict("AO", "measurement_error", 0.8, case.effect or 0.0, case.tau or 0.0)
+    effect, tau = case.effect or 0.0, case.tau or 0.0
+    if verdict.cause == "process_shock":
+        return Verdict("AO", "measurement_error", 0.8, effect, tau)
+    if verdict.cause == "undetermined" and _GAMMA_ERROR * abs(tau) >= TELLING:
+        odds = math.hypot(1, _GAMMA_ERROR * tau)
+        return Verdict("AO", "measurement_error", min(odds / (1 + odds), SURE), effect, tau)
+    return verdict
 
 
 def is_plain(tracker: Tracker, start: int, settings: Settings) -> bool:
@@ -107,6 +113,6 @@ def _verdict(tracker: Tracker, start: int, chosen: Hypothesis, settings: Setting
     cause: Cause = "measurement_error" if kind == "AO" else "process_shock"
     if kind in ("AO", "IO"):
         gamma = math.hypot(*tracker.signatures["AO"][1 : tracker.step - start + 1])  # (2.3)
-        if gamma * abs(tau) < _TELLING:
+        if gamma * abs(tau) < TELLING:
             cause = "undetermined"
     return Verdict(kind, cause, min(max(confidence, 1 - SURE), SURE), omega, tau)

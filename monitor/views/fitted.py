@@ -9,6 +9,7 @@ from monitor.arima.polynomials import pi_polynomial
 from monitor.outliers.result import Outlier, OutlierFit
 from monitor.stream.events import Cause
 from monitor.stream.readings import time_label
+from monitor.stream.verdicts import TELLING
 from monitor.views.section import Section, Verdict, figure
 
 VERDICTS = {
@@ -22,7 +23,6 @@ NO_MEMORY = (
     "This reading is {size} too {high}. Readings here hardly depend on those before them, "
     "so a false reading and a real shock look the same."
 )
-TELLING = 1.0  # Muirhead's δ = γλ below which AO or IO is little better than a guess
 
 
 class FittedSeries(NamedTuple):

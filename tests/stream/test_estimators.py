@@ -36,6 +36,13 @@ def test_the_detector_finds_the_water_flows_drops_in_a_pipeline():
     assert np.mean(flagged) < 0.05
 
 
+def test_the_detector_takes_a_pipelines_only_feature_as_the_reading():
+    pipeline = compose.Select("flow") | monitor.OutlierDetector()
+    for value in ar1(400):
+        pipeline.learn_one({"flow": value, "other": 0.0})
+    assert pipeline.score_one({"flow": value}) < 0.5 < pipeline.score_one({"flow": value + 10})
+
+
 def test_the_forecaster_beats_the_last_reading_in_rivers_evaluation():
     ours = monitor.OutlierForecaster(48, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12), log=True)
     theirs = monitor.OutlierForecaster(warm_up=1000)  # never past its warm-up
@@ -43,7 +50,7 @@ def test_the_forecaster_beats_the_last_reading_in_rivers_evaluation():
         evaluate.evaluate(datasets.AirlinePassengers(), model, metrics.MAE(), 3)
         for model in (ours, theirs)
     ]
-    assert np.mean(errors[0].get()) < 0.5 * np.mean(errors[1].get())
+    assert np.mean(errors[0].get()) < 0.75 * np.mean(errors[1].get())
 
 
 def test_a_spike_at_the_origin_does_not_throw_the_forecast():

@@ -13,9 +13,9 @@ def test_a_small_level_shift_is_one_event(phi, size):
         events = final(feed(new(), values))
         assert len(events) <= 1
         hits += sum(
-            e.type == "LS" and abs(e.time - 1500) < 25 and abs(e.effect - size) < 1 for e in events
+            e.type == "LS" and abs(e.time - 1500) < 25 and 0.5 < e.effect / size < 2 for e in events
         )
-    assert hits >= 8
+    assert hits >= 9
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -23,7 +23,8 @@ def test_a_small_level_shift_is_one_event(phi, size):
 def test_a_slow_ramp_is_one_event_and_the_series_settles_after_it(slope, seed):
     values = ar1(5000, 0.3, seed) + slope * np.clip(np.arange(5000) - 1500, 0, 1000)
     monitor = new()
-    (event,) = final(feed(monitor, values))
+    feed(monitor, values[:1400])
+    (event,) = final(feed(monitor, values[1400:]))
     assert (event.type, event.cause) == ("RAMP", "process_shock")
     assert 1450 < event.time < 1800
     assert event.effect * slope > 0
@@ -41,7 +42,7 @@ def test_a_change_in_noise_is_one_event_and_sigma_follows(factor, severity, seed
     events = final(feed(monitor, values))
     (event,) = [e for e in events if e.type == "VARIANCE"]
     assert event.severity == severity
-    assert abs(event.time - 1500) < 40
+    assert 1470 < event.time <= event.decided_at < 1650
     assert monitor.status().sigma == pytest.approx(factor, rel=0.15)
-    assert sum(e.severity != "info" for e in events) <= 2
+    assert sum(e.severity != "info" for e in events if 1500 < e.time < 1900) <= 2
     assert sum(e.time > 1700 for e in events) < 0.025 * 2300

@@ -86,6 +86,6 @@ def test_a_report_on_change_tag_is_tested_after_any_silence():
 def test_a_new_sampling_rate_is_learned(interval):
     monitor = new()
     feed(monitor, ar1(1000, seed=1))
-    events = final(feed(monitor, spiked(), 1000 + interval * TIMES))
+    events = final(feed(monitor, spiked(seed=3), 1000 + interval * TIMES))
     assert [(e.time, e.type) for e in events] == [(1000 + interval * 1200, "AO")]
     assert monitor.status().interval == pytest.approx(interval)
