@@ -1,10 +1,14 @@
 """Throughput and latency of `monitor run` with 1,000 fitted series, on one core of a Linux machine.
 
-python -m benchmarks.service_speed
+python -m benchmarks.service_speed [staggered]
+
+Series that start together all review their models at the same reading. With `staggered`, they
+start at different times.
 """
 
 import multiprocessing
 import os
+import sys
 import time
 from contextlib import closing, contextmanager
 from itertools import islice
@@ -19,11 +23,12 @@ from kafka import KafkaConsumer, TopicPartition
 from monitor.formats.events import decode_event
 from monitor.formats.messages import encode_reading
 from monitor.stream.readings import label_time
+from monitor.stream.review import EVERY
 from tests.service.rig import children, own_broker
 from tests.service.sensors import START, simulate
 
 SERIES, PARTITIONS = 1000, 4
-WARM_ROWS, ROWS, ROUNDS = 400, 512, 3
+WARM_ROWS, ROWS, ROUNDS = 600, 512, 3
 LATENCY_SECONDS = 60
 
 
@@ -129,11 +134,12 @@ def latency(rig, readings, rate):
     print(f"median {p50:.0f} ms, p99 {p99:.0f} ms, longest {worst:.0f} ms")
 
 
-def main():
+def main(staggered):
     readings = simulate(SERIES, 6000, faults=0.001, refits=False)
     with own_broker(PARTITIONS) as rig:
         rig.configure(defaults={}, kafka={"client": {}}, service={"fit_workers": 2})
-        rig.publish(islice(readings, SERIES * WARM_ROWS))
+        warm_up = enumerate(islice(readings, SERIES * WARM_ROWS))
+        rig.publish(r for i, r in warm_up if not staggered or i // SERIES >= i % SERIES % EVERY)
         with on_one_core():
             service = rig.start()
         rig.wait_caught_up(900)
@@ -142,4 +148,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main("staggered" in sys.argv)

@@ -168,6 +168,8 @@ class Rig:
         places = [confluent.TopicPartition(self.input, number) for number in self.ends(self.input)]
         try:
             return {p.partition: max(p.offset, 0) for p in consumer.committed(places, timeout=120)}
+        except confluent.KafkaException:  # a broker that has just started has no coordinator yet
+            return {}
         finally:
             consumer.close()
 

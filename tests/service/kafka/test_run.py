@@ -144,7 +144,7 @@ def test_a_damaged_snapshot_is_named_and_other_partitions_go_on(rig):
     rig.send([(b"chunk-00000000", b"written by mistake")], rig.state, partition=0)
     rig.publish(READINGS, partition=1)
     service = rig.start()
-    service.wait_for(lambda: rig.committed()[1] == len(READINGS))
+    service.wait_for(lambda: rig.committed().get(1) == len(READINGS))
     status, reason = service.get("/readyz")
     assert status == 503
     assert "snapshot of partition 0 cannot be read" in reason
