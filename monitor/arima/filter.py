@@ -51,8 +51,7 @@ class Filter(msgspec.Struct, gc=False):
         """Take a reading and return its residual."""
         state, ar, ma = self.state, self.ar, self.ma
         residual = value - state[0] - self.intercept
-        last = len(state) - 1
-        j = 0
+        j, last = 0, len(state) - 1
         while j < last:  # quicker than a range for so few
             state[j] = state[j + 1] + ar[j] * value + ma[j] * residual
             j += 1

@@ -16,23 +16,24 @@ from monitor.views.charts import standing
 from monitor.views.trace import Trace
 
 CHART_POINTS = 300
-CHARTS_PAST_THE_CAP = 32
+CHARTS_FROM_THE_START = 50  # a chart adds a third to the cost of a reading
+CHARTS_ONCE_VIEWED = 32
 
 
 class Board:
-    """The first `max_series` series are traced from the start, and others once they are viewed."""
+    """The first few series are traced from the start, and others once they are viewed."""
 
     def __init__(self, telemetry: Telemetry, max_series: int) -> None:
         self._telemetry = telemetry
         self._max_series = max_series
-        self._viewed: deque[str] = deque(maxlen=CHARTS_PAST_THE_CAP)
+        self._viewed: deque[str] = deque(maxlen=CHARTS_ONCE_VIEWED)
         self._traced: dict[str, SeriesMonitor] = {}
         self._lock = threading.Lock()
 
     def trace_new_series(self) -> None:
         series = dict(self._telemetry.series)
         with self._lock:
-            wanted = [*islice(series, self._max_series), *self._viewed]
+            wanted = [*islice(series, min(self._max_series, CHARTS_FROM_THE_START)), *self._viewed]
             monitors = {name: series[name] for name in wanted if name in series}
             for name, monitor in self._traced.items():
                 if monitors.get(name) is not monitor:

@@ -13,6 +13,7 @@ import numpy as np
 from monitor.arima.model import Floats
 from monitor.stream.cases import Case
 from monitor.stream.context import Context
+from monitor.stream.events import Cause
 from monitor.stream.tails import Family, Peak, Surroundings, Tail, surroundings
 from monitor.stream.tracker import Tracker
 
@@ -32,7 +33,6 @@ _VISIBLE: dict[Family, float] = {"jump": 3.0, "step": 3.0, "shift": 3.0, "noise"
 _OF_A_STORM = 0.3  # of the usual largest jump, below which τ alone does not warn
 _NEW_GROUND = 0.02  # of its recent range, by which a reading outside that range warns
 _RECENT = 400  # readings that a surprise is seen against; more than pass between reviews
-_WELL_BEHAVED = 4.5  # the τ that the ordinary readings of such a series stay below
 
 # These are in budgeted warnings: with the default budget, one is 1,000 readings.
 _MEMORY = 12.0  # how far back a tail reaches
@@ -51,6 +51,7 @@ class Incident(msgspec.Struct, gc=False):
     began: int
     latest: int
     warned: float = 0.0  # the size last warned of
+    causes: list[Cause] = []  # of the events that warned
 
 
 class Range(msgspec.Struct, gc=False):
@@ -117,7 +118,7 @@ class Alarms(msgspec.Struct, gc=False):
             )
             sizes["level"] = around.departure
             self.range.widen(values[:-1])
-            refund = 1.0 if self._tail("tau").unwarned(step) < _WELL_BEHAVED else _REFUND
+            refund = 1.0 if self._is_well_behaved(step, rate) else _REFUND
             self.spent = max(self.spent - (step - self.spent_at) * rate * refund, 0.0)
             self.spent_at = step
             novelty = self.range.beyond(float(values[-1])) if family == "jump" else 0.0
@@ -126,13 +127,26 @@ class Alarms(msgspec.Struct, gc=False):
             excess = min(excess, tau / floor * (around.fresh if family == "step" else 1.0))
             # A change in noise explains the outliers before it, so it is news despite them.
             if incident.warned and not (family == "noise" and size > incident.warned / 4):
-                excess = min(excess, size / (_ESCALATION * incident.warned))
+                alone, excess = excess, min(excess, size / (_ESCALATION * incident.warned))
+                clear = tau > _ESCALATION * floor and size > incident.warned / _ESCALATION
+                case.overshadowed = clear and alone >= 1 > excess
             if excess >= 1:
                 case.severity = "critical" if excess >= _CRITICAL else "warning"
                 incident.warned = max(size, incident.warned)
                 self.incident, self.spent = incident, self.spent + 1
         for measure, amount in sizes.items():
             self._tail(measure).note(amount, step, incident.began, case.severity != "info")
+
+    def reconsider(self, case: Case) -> None:
+        """Take a verdict. An incident warns once for each cause, as each has its own people."""
+        incident = self.incident
+        if incident is None or incident.id != case.incident or case.cause == "undetermined":
+            return
+        if case.overshadowed and incident.causes and case.cause not in incident.causes:
+            case.severity = "warning"
+            self.spent += 1
+        if case.severity != "info" and case.cause not in incident.causes:
+            incident.causes.append(case.cause)
 
     def _join(self, case: Case, step: int, gap: int, notable: bool) -> Incident:
         incident = self.incident
@@ -167,12 +181,10 @@ class Alarms(msgspec.Struct, gc=False):
         excess = over(family, _MARGIN[family])
         if novelty > _NEW_GROUND * pressure**2 or over("level", _MARGIN["level"]) >= 1:
             excess = max(excess, 1.0)
-        ordinary = self._tail("tau").unwarned(began)
-        if ordinary < _WELL_BEHAVED:  # earlier faults are no part of such a series' tail
+        if self._is_well_behaved(began, rate):  # earlier faults are no part of such a series' tail
             if family != "jump":
                 return max(excess, over(family, _MARGIN["jump"]))
-            bar = max(_gaussian_floor(rate) * pressure, _MARGIN["jump"] * ordinary)
-            return max(excess, sizes["tau"] / bar)
+            return max(excess, sizes["tau"] / (_gaussian_floor(rate) * pressure))
         if family == "jump":
             # A spike in a calm spell matters even if storms bring larger ones, within reason.
             storms = _OF_A_STORM * self._tail("jump").usual(began, rank, faults=1)
@@ -180,6 +192,10 @@ class Alarms(msgspec.Struct, gc=False):
         # Whatever the model makes of it, no one is woken for what a chart would not show.
         visible = around.spread if family in ("step", "shift") else around.roughness
         return excess if size >= _VISIBLE[family] * visible else 0.0
+
+    def _is_well_behaved(self, before: int, rate: float) -> bool:
+        """Whether every surprise past the floor has been rare enough to warn."""
+        return self._tail("tau").unwarned(before) < _gaussian_floor(rate)
 
     def _tail(self, family: Family) -> Tail:
         if family not in self.tails:

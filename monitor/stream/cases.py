@@ -26,6 +26,7 @@ class Case(msgspec.Struct, kw_only=True, gc=False):
     cause: Cause = "undetermined"
     confidence: float | None = None
     readings: int = 1  # that it spans, where that is known
+    overshadowed: bool = False  # it would have warned, had its incident not done so already
     spike: bool = False  # gross, and gone by the next reading
     closed: bool = False  # the tracker is done with it
 

@@ -1,9 +1,12 @@
 """Page's CUSUMs on the standardised residuals, for changes that no single reading gives away."""
 
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
+import numpy as np
+
+from monitor.arima.model import Floats
 
 Direction = Literal["up", "down", "louder", "quieter"]
 
@@ -15,37 +18,35 @@ _QUIETER, _QUIETER_LIMIT = 0.46, 14.0
 _CLIP = 3.0  # so that a few outliers cannot trip a sum
 
 
-class Cusums(msgspec.Struct, gc=False):
-    """Four sums, and for each the number of the last residual at which it stood at zero."""
+class Run(NamedTuple):
+    """The latest residuals, which have tripped a sum."""
 
-    count: int = 0
+    direction: Direction
+    length: int
+    tau: float  # their mean, in standard errors
+
+
+class Cusums(msgspec.Struct, gc=False):
     up: float = 0.0
     down: float = 0.0
     louder: float = 0.0
     quieter: float = 0.0
-    up_from: int = 0
-    down_from: int = 0
-    louder_from: int = 0
-    quieter_from: int = 0
 
     def add(self, z: float, repeat: bool) -> bool:
         """Take a residual, and say whether any sum is past its limit."""
-        z = -_CLIP if z < -_CLIP else _CLIP if z > _CLIP else z
-        self.count = count = self.count + 1
-        self.louder = louder = self.louder + z * z - _LOUDER
-        if louder <= 0.0:
-            self.louder, self.louder_from = 0.0, count
+        square = z * z
+        if square > _CLIP * _CLIP:
+            z, square = math.copysign(_CLIP, z), _CLIP * _CLIP
+        louder = self.louder + square - _LOUDER
+        self.louder = louder if louder > 0.0 else 0.0
         if repeat:  # a held value is no new evidence on the level, nor of calm
             return louder > _LOUDER_LIMIT
-        self.up = up = self.up + z - _SLACK
-        if up <= 0.0:
-            self.up, self.up_from = 0.0, count
-        self.down = down = self.down - z - _SLACK
-        if down <= 0.0:
-            self.down, self.down_from = 0.0, count
-        self.quieter = quieter = self.quieter + _QUIETER - z * z
-        if quieter <= 0.0:
-            self.quieter, self.quieter_from = 0.0, count
+        up = self.up + z - _SLACK
+        self.up = up if up > 0.0 else 0.0
+        down = self.down - z - _SLACK
+        self.down = down if down > 0.0 else 0.0
+        quieter = self.quieter + _QUIETER - square
+        self.quieter = quieter if quieter > 0.0 else 0.0
         return (
             up > _SHIFT_LIMIT
             or down > _SHIFT_LIMIT
@@ -55,19 +56,23 @@ class Cusums(msgspec.Struct, gc=False):
 
     def forget_level(self) -> None:
         self.up = self.down = 0.0
-        self.up_from = self.down_from = self.count
 
-    def furthest(self) -> tuple[float, Direction, int]:
-        """The sum that is furthest along: its ratio to its limit, and the residuals in it."""
-        sums: tuple[tuple[float, Direction, int], ...] = (
-            (self.up / _SHIFT_LIMIT, "up", self.count - self.up_from),
-            (self.down / _SHIFT_LIMIT, "down", self.count - self.down_from),
-            (self.louder / _LOUDER_LIMIT, "louder", self.count - self.louder_from),
-            (self.quieter / _QUIETER_LIMIT, "quieter", self.count - self.quieter_from),
+    def furthest(self) -> tuple[float, Direction]:
+        """The sum that is furthest along, and its ratio to its limit."""
+        sums: tuple[tuple[float, Direction], ...] = (
+            (self.up / _SHIFT_LIMIT, "up"),
+            (self.down / _SHIFT_LIMIT, "down"),
+            (self.louder / _LOUDER_LIMIT, "louder"),
+            (self.quieter / _QUIETER_LIMIT, "quieter"),
         )
         return max(sums)
 
-    def tau(self, direction: Direction, length: int) -> float:
-        """The mean of the residuals in the sum `up` or `down`, in standard errors."""
-        total = self.up if direction == "up" else self.down
-        return (total + _SLACK * length) / math.sqrt(length) * (1 if direction == "up" else -1)
+    def run(self, residuals: Floats) -> Run:
+        """The residuals behind the furthest sum, traced back here to spare every reading it."""
+        direction = self.furthest()[1]
+        z, total = np.clip(residuals[::-1], -_CLIP, _CLIP), getattr(self, direction)
+        steps = {"up": z - _SLACK, "down": -z - _SLACK, "louder": z * z - _LOUDER}
+        sums = np.cumsum(steps.get(direction, _QUIETER - z * z))
+        length = 1 + int(np.argmax(sums >= min(0.999 * total, sums.max())))
+        tau = (total + _SLACK * length) / math.sqrt(length)
+        return Run(direction, length, -tau if direction == "down" else tau)

@@ -58,8 +58,11 @@ def find_cycle(archive: Archive, interval: float, dated: bool) -> Cycle | None:
     times = archive.times()
     means = np.interp(times, times[known], means[known])
     means = np.clip(means, *np.quantile(means, [0.005, 0.995]))
+    # Each with the number of repeats that it must have been seen for.
     candidates = [(DAY, 2.9), (WEEK, 2.0)] if dated else []
-    candidates += [(period, 3.9) for period in _strongest_period(means, archive.width, interval)]
+    for period in _strongest_period(means, archive.width, interval):
+        if not any(abs(period / calendar - 1) < 0.02 for calendar, _ in candidates):
+            candidates.append((period, 3.9))
     best = None
     for period, repeats in candidates:
         if _FEWEST_KNOTS * archive.width <= period <= len(means) * archive.width / repeats:

@@ -27,7 +27,7 @@ class Detector(msgspec.Struct):
     residuals: Samples = msgspec.field(default_factory=singles)  # standardised, since the last fit
     cases: list[Case] = []  # outliers that may yet get another message
     excursion: Excursion | None = None
-    stale: bool = False  # a lasting change has put the model in doubt
+    changes: int = 0  # lasting ones since the last refit was asked for
 
     def take(self, time: float, value: float, raw: float, repeat: bool, context: Context) -> None:
         """Test a reading: `raw` in the sensor's units, `value` on the model's scale."""
@@ -37,7 +37,9 @@ class Detector(msgspec.Struct):
         if run is not None and run.returns(self.tracker.step, time, value, tau):
             self._end_bad_run(run, context)
             tau = self.tracker.test(time, value, settings)
-        context.history.add(time, value)
+        history = context.history
+        history.times.append(time)
+        history.values.append(value)
         self.residuals.append(tau)
         if self.tracker.beam or run is not None:
             if abs(tau) > settings.critical_value:
@@ -48,7 +50,7 @@ class Detector(msgspec.Struct):
         ):
             self.settle(context)
             self.sustained.act(self.tracker, self.residuals, self.alarms, context)
-            self.stale = True
+            self.changes += 1
 
     def miss(self, time: float, context: Context) -> None:
         """Take a missing reading."""
@@ -105,9 +107,11 @@ class Detector(msgspec.Struct):
                 self._conclude(case, context)
             elif case.type is None and step - case.step >= context.settings.decision_lag:
                 self._classify(case, context)
-                if verdicts.is_plain(tracker, case.step, context.settings):
-                    self._conclude(case, context)
-        tracker.close_due()
+                if verdicts.is_plain(tracker, case, context.settings):
+                    tracker.close(case.step, "AO" if case.type == "AO" else "IO")
+                    case.closed = True
+        if len(tracker.closes) > len(tracker.reported):
+            tracker.close_due()
         # An excursion may yet overturn the verdicts on the readings within it.
         final = math.inf if self.excursion is None else self.excursion.start
         while self.cases and self.cases[0].closed and self.cases[0].step < final:
@@ -117,6 +121,7 @@ class Detector(msgspec.Struct):
         verdict = verdicts.classify(self.tracker, case.step, context.settings)
         verdict = verdicts.of_spike(verdict, case) if case.spike else verdict
         case.type, case.cause, case.confidence, case.effect, case.tau = verdict
+        self.alarms.reconsider(case)
         context.outbox.send(case, "classified")
 
     def _conclude(self, case: Case, context: Context) -> None:
@@ -131,7 +136,7 @@ class Detector(msgspec.Struct):
             case.type, case.cause, case.confidence, case.effect, case.tau = verdict
             if verdict.kind == "LS":
                 self.sustained.cusums.forget_level()
-                self.stale = True
+                self.changes += 1
                 if case.severity == "info":
                     self.sustained.after_step(case, self.tracker, self.alarms, context)
             context.outbox.send(case, "revised")

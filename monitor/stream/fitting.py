@@ -185,7 +185,9 @@ def _sigma_floor(values: Floats) -> float:
     # Two equal steps may be one spike, out and back; several are the resolution.
     resolution = steps[0] if len(steps) > 2 and steps[2] < 2.5 * steps[0] else 0.0
     scale = float(np.median(np.abs(known))) or float(np.abs(known).max()) or 1.0
-    return max(float(resolution) / 2, 1e-13 * scale, 1e-100)
+    # Rounding error, of the readings and of a cycle's single-precision profile, is no surprise.
+    rounding = max(1e-13 * scale, 1e-6 * float(np.ptp(np.quantile(known, [0.05, 0.95]))))
+    return max(float(resolution) / 2, rounding, 1e-100)
 
 
 def _random_walk(values: Floats, delta: float) -> Tracker:

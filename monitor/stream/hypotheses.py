@@ -7,7 +7,7 @@ A missing reading is an AO of unknown size, which is what widens the next foreca
 """
 
 import math
-from operator import mul
+from operator import attrgetter, mul
 from typing import Literal
 
 import msgspec
@@ -20,6 +20,7 @@ _TAIL = 5.0  # surprises have the tail of Student's t with _TAIL − 1 degrees o
 _HOPELESS = 30.0  # this far behind in −2 log likelihood, a hypothesis is dropped
 _WIDTH = 6  # hypotheses kept, beside the best for each type of each open event
 _UNREPORTED = 3.5  # a losing hypothesis may posit an outlier of its own from here on
+_COST = attrgetter("cost")
 
 
 class Hypothesis(msgspec.Struct, gc=False):
@@ -40,7 +41,9 @@ class Hypothesis(msgspec.Struct, gc=False):
             for start, kind in self.effects.items():
                 x1 = signatures[kind][step - start]
             g1 = self.covariance[0][0] * x1
-            self.mean, self.variance, self.gain = self.omega[0] * x1, 1.0 + g1 * x1, [g1]
+            self.mean = self.omega[0] * x1
+            self.variance = 1.0 + g1 * x1
+            self.gain = [g1]
             return
         x = [signatures[kind][step - start] for start, kind in self.effects.items()]
         self.gain = gain = [sum(map(mul, row, x)) for row in self.covariance]
@@ -68,6 +71,8 @@ class Hypothesis(msgspec.Struct, gc=False):
     def with_effect(self, step: int, kind: Kind, residual: float, cost: float) -> "Hypothesis":
         """This hypothesis with a new effect, which explains all of the residual."""
         gain = self.gain
+        if not gain:
+            return Hypothesis({step: kind}, [residual], [[1.0]], self.cost + cost, self.log_det)
         covariance = [[*row, -g] for row, g in zip(self.covariance, gain, strict=True)]
         covariance.append([*(-g for g in gain), self.variance])
         omega = [*self.omega, residual - self.mean]
@@ -111,22 +116,22 @@ def advance(
     outlier, and every hypothesis gains an effect of each type. Otherwise the reading is only the
     aftermath of earlier ones: that is how a level shift makes one event and not one a reading.
     """
-    scores = []
+    scores, floor = [], critical_value * critical_value
     best, best_z, best_cost = beam[0], 0.0, math.inf
     for hypothesis in beam:
         z = (residual - hypothesis.mean) / (sigma * math.sqrt(hypothesis.variance))
         scores.append(z)
-        cost = z * z if abs(z) <= critical_value else surprise_cost(z, critical_value)
-        cost += hypothesis.cost
+        cost = hypothesis.cost + (z * z if z * z <= floor else surprise_cost(z, critical_value))
         if cost < best_cost:
             best, best_z, best_cost = hypothesis, z, cost
-    flagged = abs(best_z) > critical_value
+    flagged, unreported = abs(best_z) > critical_value, max(_UNREPORTED, critical_value)
     following = []
     for hypothesis, z in zip(beam, scores, strict=True):
-        if flagged or abs(z) > max(_UNREPORTED, critical_value):
+        if flagged or abs(z) > unreported:
             cost = surprise_cost(z, critical_value) + math.log(hypothesis.variance)
             if hypothesis.cost + cost < best_cost + _HOPELESS or hypothesis is best:
-                kinds = KINDS if flagged else KINDS[:2]
+                # A slight surprise may prove a level shift; a decaying one never stands out.
+                kinds = KINDS[:2] if not flagged else KINDS if abs(z) > _UNREPORTED else KINDS[:3]
                 following += branch(hypothesis, step, residual, cost, margin, kinds)
         else:
             hypothesis.absorb(residual, z)
@@ -151,7 +156,7 @@ def branch(
 
 def prune(beam: list[Hypothesis], reported: list[int]) -> list[Hypothesis]:
     """The hypotheses worth keeping, best first. `reported` are the steps that await a verdict."""
-    beam.sort(key=_cost)
+    beam.sort(key=_COST)
     limit = beam[0].cost + _HOPELESS
     if len(beam) <= _WIDTH and beam[-1].cost <= limit:
         return beam
@@ -165,7 +170,3 @@ def prune(beam: list[Hypothesis], reported: list[int]) -> list[Hypothesis]:
             kept.append(hypothesis)
             covered |= types
     return kept
-
-
-def _cost(hypothesis: Hypothesis) -> float:
-    return hypothesis.cost

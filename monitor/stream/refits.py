@@ -24,7 +24,11 @@ def look_back(state: SeriesState, detector: Detector, context: Context) -> None:
     state.next_review = state.steps + review.EVERY
     file_away(state, settings, WINDOW // 2)
     detector.alarms.age(detector.tracker.step, context)
-    stale, cycles = detector.stale or state.fallback, _seeks_cycles(state, settings)
+    # The tracker follows one change by itself; a second suggests that the model is wrong.
+    stale, tracker = detector.changes > 1 or state.fallback, detector.tracker
+    # A cycle that matters shows as long memory, or upsets the model and so brings a refit.
+    forgetful = tracker.is_stationary() and sum(tracker.model.ar) < 0.85 and tracker.cycle is None
+    cycles = _seeks_cycles(state, settings) and not forgetful
     reason = state.review.look(detector.residuals, state.usable, stale, cycles)
     if reason is not None and settings.refit:
         request(state, settings, reason)
@@ -63,7 +67,8 @@ def request(state: SeriesState, settings: Settings, reason: Reason) -> None:
     if detector is not None:
         since_change = detector.tracker.step - detector.sustained.noise_since
         count = max(since_change, _window(state, settings) // 4)
-        detector.stale &= reason == "cycle"
+        if reason == "evidence":
+            detector.changes = 0
     wanted = FitRequest(
         reason=reason,
         times=Samples("d", history.times[-count:]),
@@ -79,6 +84,7 @@ def request(state: SeriesState, settings: Settings, reason: Reason) -> None:
         cycle=None if detector is None else detector.tracker.cycle,
     )
     state.pending = PendingFit(wanted, state.steps, due=detector is None)
+    state.next_review = state.steps + DELAY
 
 
 def wait(state: SeriesState, pending: PendingFit, detector: Detector, context: Context) -> None:
@@ -91,6 +97,7 @@ def wait(state: SeriesState, pending: PendingFit, detector: Detector, context: C
 def install(state: SeriesState, result: FitResult, since: int, settings: Settings) -> None:
     """Change over to the fit of the readings up to the step `since`, if it gave a model."""
     state.pending = None
+    state.next_review = 0 if state.respecified else since + review.EVERY
     if result.tracker is None:
         return
     tracker, detector = copy.deepcopy(result.tracker), state.detector
@@ -101,7 +108,6 @@ def install(state: SeriesState, result: FitResult, since: int, settings: Setting
         alarms = Alarms(Range(low, high, (low, high)))
         detector = state.detector = Detector(tracker, alarms)
         state.review = review.Review(next_cycle_search=state.usable + state.usable // 2)
-        state.next_review = 0 if state.respecified else state.steps + review.EVERY
         state.modelled_interval = state.timeline.interval
     else:
         tracker.catch_up(*state.history.last(state.steps - since), settings)

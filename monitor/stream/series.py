@@ -127,7 +127,7 @@ class SeriesMonitor:
             self._take(time, value, good)
         else:
             self._take_untimely(time, value, good, dated)
-        if state.steps >= state.next_review or state.pending is not None:
+        if state.steps >= state.next_review:
             self._attend_to_model()
         if not outbox.events:
             return ()

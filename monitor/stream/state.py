@@ -51,7 +51,7 @@ class SeriesState(msgspec.Struct, kw_only=True, gc=False):
     steps: int = 0  # entries made in the history, missing readings included
     absent: int = 0  # missing readings since the last usable one
     skipped: int = 0  # of those, the ones in an outage, which make no entry
-    next_review: int = 0  # in `steps`; while warming up, every reading is one
+    next_review: int = 0  # when the model next needs attention, in `steps`
     timeline: Timeline = msgspec.field(default_factory=Timeline)
     held: tuple[float, float | None, bool] | None = None  # after a jump in time, until confirmed
     modelled_interval: float = 0.0

@@ -11,7 +11,7 @@ from monitor.arima.model import Floats
 from monitor.stream.alarms import Alarms
 from monitor.stream.cases import Case, exp
 from monitor.stream.context import Context
-from monitor.stream.cusum import Cusums, Direction
+from monitor.stream.cusum import Cusums
 from monitor.stream.history import Samples
 from monitor.stream.settings import MAX_LAG
 from monitor.stream.tails import spread
@@ -57,18 +57,18 @@ class Sustained(msgspec.Struct):
 
     def act(self, tracker: Tracker, residuals: Samples, alarms: Alarms, context: Context) -> None:
         """Report the change that has tripped a CUSUM, and move the baseline. Nothing is open."""
-        ratio, direction, length = self.cusums.furthest()
-        if ratio <= 1:
+        if self.cusums.furthest()[0] <= 1:
             return
-        length = min(length, len(context.history.values))
+        z = np.array(residuals[-len(context.history.values) :], dtype=np.float64)
+        direction, length, tau = self.cusums.run(z)
         if direction in ("up", "down"):
-            self._shift(direction, length, tracker, alarms, context)
+            self._shift(length, tau, tracker, alarms, context)
         else:
-            self._noise(np.array(residuals[-length:], dtype=np.float64), tracker, alarms, context)
+            self._noise(np.clip(z[-length:], -1e38, 1e38), tracker, alarms, context)
         self.restart()
 
     def _shift(
-        self, direction: Direction, length: int, tracker: Tracker, alarms: Alarms, context: Context
+        self, length: int, tau: float, tracker: Tracker, alarms: Alarms, context: Context
     ) -> None:
         times, values = context.history.last(length + _BEFORE)
         cyclic = np.zeros(len(times)) if tracker.cycle is None else tracker.cycle.over(times)
@@ -76,7 +76,6 @@ class Sustained(msgspec.Struct):
         if shape is None:
             return
         kind, before, size = shape
-        tau = self.cusums.tau(direction, length)
         if tracker.is_stationary():
             tracker.adjust("LS", before + size - tracker.level, min(length, MAX_LAG))
             tracker.doubt_level(length)
@@ -124,7 +123,7 @@ class Sustained(msgspec.Struct):
 
     def _noise(self, z: Floats, tracker: Tracker, alarms: Alarms, context: Context) -> None:
         old = tracker.sigma
-        new = max(old * float(spread(np.nan_to_num(z, posinf=1e38, neginf=1e38))), tracker.floor)
+        new = max(old * float(spread(z)), tracker.floor)
         tracker.sigma, tracker.weight = new, 2.0 * len(z)
         self.noise_since = tracker.step - len(z)
         if 0.75 < new / old < 1.33:

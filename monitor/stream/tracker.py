@@ -76,9 +76,9 @@ class Tracker:
             self.transient *= self.delta
         residual = self.filter.step(process)
         self.step += 1
-        sigma = self.sigma
+        sigma, limit = self.sigma, settings.critical_value
         z = residual / sigma
-        if self.beam or self.unknown or abs(z) > settings.critical_value:
+        if self.beam or self.unknown or not -limit <= z <= limit:
             z = self._weigh(value, residual, settings)
         else:
             self.expected = value - residual
@@ -86,11 +86,10 @@ class Tracker:
             if self.learning:
                 self._refine_level(residual)
         # Clipping bounds an outlier's pull; the factor keeps σ from settling low for it.
-        if self.weight < SIGMA_MEMORY:
-            self.weight += 1.0
-        square = z * z
-        change = ((square if square < _CLIP else _CLIP) / _CONSISTENCY - 1.0) / self.weight
-        sigma *= math.sqrt(1.0 + change)
+        weight, square = self.weight, z * z
+        if weight < SIGMA_MEMORY:
+            self.weight = weight = weight + 1.0
+        sigma += sigma * ((square if square < _CLIP else _CLIP) / _CONSISTENCY - 1.0) * 0.5 / weight
         self.sigma = sigma if sigma > self.floor else self.floor
         return z
 
@@ -110,8 +109,8 @@ class Tracker:
         self.adjust("LS", x * residual / self.information, MAX_LAG)
 
     def _weigh(self, value: float, residual: float, settings: Settings) -> float:
-        beam, step = self._predict(self.step), self.step
-        lead = self._lead(step, settings)
+        step = self.step
+        beam, lead = self._predict(step), self._lead(step, settings)
         self.expected = value - residual + lead.mean
         self.spread = self.sigma * math.sqrt(lead.variance)
         margin = settings.revision_margin
@@ -183,8 +182,9 @@ class Tracker:
 
     def close_due(self) -> None:
         """Close the effects whose time is up, as the best hypothesis has them."""
-        for start in [start for start, due in self.closes.items() if due <= self.step]:
-            self.close(start, self.beam[0].effects.get(start))
+        for start, due in list(self.closes.items()):
+            if due <= self.step:
+                self.close(start, self.beam[0].effects.get(start))
 
     def close_all(self) -> None:
         for start in list(self.closes):

@@ -44,7 +44,8 @@ def classify(tracker: Tracker, start: int, settings: Settings) -> Verdict:
         is_additive = w >= threshold(gamma_squared, settings.rule, *odds)
     chosen = additive if is_additive else process
     assert chosen is not None
-    return _verdict(tracker, start, chosen, settings)._replace(kind="AO" if is_additive else "IO")
+    verdict = _verdict(tracker, start, chosen, settings)
+    return verdict if verdict.kind in ("AO", "IO") else verdict._replace(kind="IO")
 
 
 def conclude(tracker: Tracker, start: int, additive: bool, settings: Settings) -> Verdict:
@@ -77,14 +78,13 @@ def of_spike(verdict: Verdict, case: Case) -> Verdict:
     return verdict
 
 
-def is_plain(tracker: Tracker, start: int, settings: Settings) -> bool:
+def is_plain(tracker: Tracker, case: Case, settings: Settings) -> bool:
     """Whether an outlier just classified is too slight for later readings to change anything."""
-    first = tracker.beam[0]
-    if abs(_tau(tracker, start, first)) >= _SLIGHT or first.effects[start] not in ("AO", "IO"):
+    if abs(case.tau or 0.0) >= _SLIGHT or tracker.model.period:
         return False
-    shift = _best_by_kind(tracker.beam, start).get("LS")
-    lasting = shift is not None and shift.cost < first.cost + settings.revision_margin / 2
-    return not lasting and not tracker.model.period
+    near = tracker.beam[0].cost + settings.revision_margin / 2
+    kinds = {h.effects[case.step] for h in tracker.beam if h.cost <= near}
+    return case.type in kinds and "LS" not in kinds
 
 
 def _best_by_kind(beam: list[Hypothesis], start: int) -> dict[Kind, Hypothesis]:
@@ -101,9 +101,9 @@ def _tau(tracker: Tracker, start: int, hypothesis: Hypothesis) -> float:
 
 def _verdict(tracker: Tracker, start: int, chosen: Hypothesis, settings: Settings) -> Verdict:
     kind = chosen.effects[start]
-    additive = process = 0.0
+    additive, process, least = 0.0, 0.0, tracker.beam[0].cost
     for hypothesis in tracker.beam:
-        weight = math.exp((tracker.beam[0].cost - hypothesis.cost) / 2)
+        weight = math.exp((least - hypothesis.cost) / 2)
         if hypothesis.effects[start] == "AO":
             additive += weight * settings.prior_ao
         else:

@@ -1,5 +1,6 @@
 """The readings of one series, kept for its chart."""
 
+import struct
 from array import array
 
 import numpy as np
@@ -8,6 +9,7 @@ from monitor.arima.model import Floats
 from monitor.stream.status import Point
 
 _WIDTH = len(Point._fields)
+_PACK = struct.Struct(f"{_WIDTH}d").pack
 
 
 class Trace:
@@ -21,7 +23,7 @@ class Trace:
         self._keep = (last or 0) * _WIDTH
 
     def append(self, point: Point) -> None:
-        self._numbers.extend(point)
+        self._numbers.frombytes(_PACK(*point))
         if 0 < 2 * self._keep < len(self._numbers):
             del self._numbers[: -self._keep]
 

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from monitor.errors import UsageError
-from monitor.service.board import CHARTS_PAST_THE_CAP
+from monitor.service.board import CHARTS_ONCE_VIEWED
 from monitor.service.http import HttpSettings, serve
 from monitor.service.notify import Notifier, NotifySettings
 from tests.service.served import Served
@@ -89,4 +89,4 @@ def test_series_past_the_cap_are_charted_once_viewed_and_only_so_many(served):
     for name in names:
         served.json("/api/series", name=name)
     traced = [each for each in served.telemetry.series.values() if each.trace is not None]
-    assert len(traced) == 2 + CHARTS_PAST_THE_CAP
+    assert len(traced) == 2 + CHARTS_ONCE_VIEWED

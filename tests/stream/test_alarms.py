@@ -65,6 +65,12 @@ def test_a_far_larger_surprise_warns_again_within_an_incident():
     assert [(e.time, e.severity) for e in events] == [(600, "warning"), (620, "critical")]
 
 
+def test_a_process_shock_is_not_lost_in_an_instruments_incident():
+    values = spiked(1000, [600], size=12)
+    values[619:] += 12
+    assert verdicts(values) == [(600, "AO", "measurement_error"), (620, "LS", "process_shock")]
+
+
 def test_small_effects_and_maintenance_stay_info():
     values = spiked(3000, [600, 2000], size=np.array([10, 30]))
     assert [t for t, *_ in verdicts(values, min_effect=15.0)] == [2000]
