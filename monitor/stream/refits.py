@@ -29,7 +29,7 @@ def look_back(state: SeriesState, detector: Detector, context: Context) -> None:
     # A cycle that matters shows as long memory, or upsets the model and so brings a refit.
     forgetful = tracker.is_stationary() and sum(tracker.model.ar) < 0.85 and tracker.cycle is None
     cycles = _seeks_cycles(state, settings) and not forgetful
-    reason = state.review.look(detector.residuals, state.usable, stale, cycles)
+    reason = state.review.look(detector.residuals, state.steps, stale, cycles)
     if reason is not None and settings.refit:
         request(state, settings, reason)
 
@@ -107,7 +107,7 @@ def install(state: SeriesState, result: FitResult, since: int, settings: Setting
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         alarms = Alarms(Range(low, high, (low, high)))
         detector = state.detector = Detector(tracker, alarms)
-        state.review = review.Review(next_cycle_search=state.usable + state.usable // 2)
+        state.review = review.Review(next_cycle_search=state.steps + state.usable // 2)
         state.modelled_interval = state.timeline.interval
     else:
         tracker.catch_up(*state.history.last(state.steps - since), settings)

@@ -20,16 +20,16 @@ class Review(msgspec.Struct, gc=False):
     poor: bool = False
     wait: int = EVERY  # readings that must pass between one refit and the next
     waited: int = 0
-    next_cycle_search: int = 0  # in readings of the series
+    next_cycle_search: int = 0  # in the series' steps
 
-    def look(self, residuals: Samples, readings: int, stale: bool, cycles: bool) -> Reason | None:
+    def look(self, residuals: Samples, steps: int, stale: bool, cycles: bool) -> Reason | None:
         """Judge the model, and say whether to refit. `stale` is evidence from elsewhere."""
         del residuals[:-_KEPT]
         self.waited += EVERY
-        z = np.clip(np.array(residuals, dtype=np.float64), -3.0, 3.0)
+        z = np.array(residuals, dtype=np.float64).clip(-3.0, 3.0)
         if len(z) >= EVERY // 2:
             q, strongest = _ljung_box(z)
-            wild = float(np.mean(np.abs(z) == 3.0)) > _POOR_SHARE
+            wild = bool(np.count_nonzero(np.abs(z) == 3.0) > _POOR_SHARE * len(z))
             self.poor = wild or strongest > _POOR_CORRELATION
             due = self.waited >= self.wait
             if due and (stale or wild or q > _LJUNG_BOX or _drifted(z)):
@@ -40,15 +40,15 @@ class Review(msgspec.Struct, gc=False):
                 )
                 self.waited = 0
                 return "evidence"
-        if cycles and readings >= self.next_cycle_search:
-            self.next_cycle_search = readings + min(readings // 2, _LONGEST_WAIT)
+        if cycles and steps >= self.next_cycle_search:
+            self.next_cycle_search = steps + min(steps // 2, _LONGEST_WAIT)
             return "cycle"
         return None
 
 
 def _ljung_box(z: Floats) -> tuple[float, float]:
     """Ljung and Box's Q and the largest autocorrelation; statsmodels' takes 20 times as long."""
-    n, centred = len(z), z - z.mean()
+    n, centred = len(z), z - z.sum() / len(z)
     total = float(centred @ centred)
     if total < 0.05 * n:  # next to constant: the resolution hides whatever structure there is
         return 0.0, 0.0
@@ -63,9 +63,11 @@ def _drifted(z: Floats) -> bool:
     third differs from the rest, which spares a steady series its cost.
     """
     third = len(z) // 3
-    for signal in (np.abs(z) / 3, (1 + np.sign(z[1:] * z[:-1])) / 2):
-        difference = signal[-third:].mean() - signal[:-third].mean()
-        if difference**2 > 16 * signal.var() * 1.5 / third:
+    for signal in (np.abs(z) / 3, (z[1:] * z[:-1] > 0).astype(np.float64)):
+        mean = signal.sum() / len(signal)
+        variance = signal @ signal / len(signal) - mean * mean
+        departure = signal[-third:].sum() / third - mean
+        if departure**2 > 16 * variance * (2 / 3) / third + 1e-12:  # four standard errors
             from river.drift import ADWIN
 
             detector = ADWIN(delta=0.05)

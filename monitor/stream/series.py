@@ -67,7 +67,8 @@ class SeriesMonitor:
         state = monitor._state
         values = np.log(fit.values) if fit.log else fit.values
         state.specification = Specification(fit.model.order, fit.model.seasonal_order, fit.log)
-        state.dated, state.readings, state.usable = dated, len(values), len(values)
+        state.dated = dated
+        state.readings = state.usable = state.steps = len(values)
         state.history = History(Samples("d", times.tolist()), Samples("d", values.tolist()))
         state.timeline.recall(times[-refits.WINDOW :].tolist())
         for value in fit.values[~np.isnan(values)][-refits.WINDOW :].tolist():
@@ -220,9 +221,9 @@ class SeriesMonitor:
         if state.absent:
             self._resume(time)
         value = math.log(raw) if self._outbox.log else raw
-        state.usable += 1
         state.steps += 1
         if state.detector is None:
+            state.usable += 1
             state.history.add(time, value)
         else:
             state.detector.take(time, value, raw, repeat, self._context)

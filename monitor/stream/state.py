@@ -47,7 +47,7 @@ class SeriesState(msgspec.Struct, kw_only=True, gc=False):
     respecified: Specification | None = None  # to come into force at the next reading
     dated: bool = True
     readings: int = 0  # taken in time order, whatever their value
-    usable: int = 0  # of those, the ones that the model could take
+    usable: int = 0  # of those, the ones that count towards the warm-up
     steps: int = 0  # entries made in the history, missing readings included
     absent: int = 0  # missing readings since the last usable one
     skipped: int = 0  # of those, the ones in an outage, which make no entry

@@ -8,7 +8,7 @@ import msgspec
 LONGEST_GAP = 12  # more missing readings than this are an outage
 _SAMPLE = 64  # spacings behind one estimate of the interval
 _ON_GRID = 0.6  # the share of them near their median that makes sampling regular
-_YOUNG = 30  # a jump with no more readings after it than this is undone by
+_YOUNG = 30  # a jump with no more intervals after it than this is undone by
 _FEW, _MANY = 3, 100  # few readings that contradict it, an older one only by many
 
 Lateness = Literal["duplicate", "late"]
@@ -29,9 +29,8 @@ class Timeline(msgspec.Struct, gc=False):
     # The latest jump forward, kept in case the clock was wrong and comes back.
     jumped_from: float | None = None
     jumped_to: float = 0.0
-    since_jump: int = 0
-    contradictions: int = 0
-    last_contradiction: float = 0.0
+    contradictions: int = 0  # readings in a row, and in order, from before the jump
+    contradicted: tuple[float, float] | None = None  # `last`, and the time of the latest of them
 
     def on_time(self, time: float) -> bool:
         """Take the usual reading, one interval after the last; otherwise change nothing."""
@@ -39,8 +38,6 @@ class Timeline(msgspec.Struct, gc=False):
         if last is None or self.spacings or not 0.5 * interval < time - last < 1.5 * interval:
             return False
         self.last = time
-        self.since_jump += 1
-        self.contradictions = 0
         return True
 
     def lateness(self, time: float) -> Lateness | None:
@@ -50,10 +47,12 @@ class Timeline(msgspec.Struct, gc=False):
         if time == self.last:
             return "duplicate"
         if time < self.jumped_to and (self.jumped_from is None or time > self.jumped_from):
-            in_order = self.contradictions and time > self.last_contradiction
+            earlier = self.contradicted
+            in_order = earlier is not None and earlier[0] == self.last and time > earlier[1]
             self.contradictions = self.contradictions + 1 if in_order else 1
-            self.last_contradiction = time
-            if self.contradictions >= (_FEW if self.since_jump <= _YOUNG else _MANY):
+            self.contradicted = self.last, time
+            young = self.last - self.jumped_to <= _YOUNG * self.interval
+            if self.contradictions >= (_FEW if young else _MANY):
                 self.last = None
                 return None
         return "late"
@@ -65,10 +64,9 @@ class Timeline(msgspec.Struct, gc=False):
     def advance(self, time: float) -> int:
         """Take a reading that is not late, and return the number of readings missing before it."""
         last, jump = self.last, self.is_jump(time)
-        self.last, self.contradictions = time, 0
-        self.since_jump += 1
+        self.last = time
         if last is None or jump or not self.interval:
-            self.jumped_from, self.jumped_to, self.since_jump = last, time, 0
+            self.jumped_from, self.jumped_to = last, time
         if last is None:
             return LONGEST_GAP + 1
         steps = round((time - last) / self.interval) if jump or self.regular else 1
