@@ -6,6 +6,7 @@ Series that start together all review their models at the same reading. With `st
 start at different times.
 """
 
+import json
 import multiprocessing
 import os
 import sys
@@ -48,8 +49,8 @@ def cpu_seconds(pids):
     return sum(int(stat[11]) + int(stat[12]) for stat in stats) / os.sysconf("SC_CLK_TCK")
 
 
-def bare_loop(rig, offsets, count):
-    """Seconds by the clock and of CPU to fetch and decode, with the fastest decoder at hand."""
+def bare_loop(rig, offsets, count, decode):
+    """Seconds by the clock and of CPU to fetch and decode."""
     with on_one_core(), closing(KafkaConsumer(bootstrap_servers=rig.broker.address)) as consumer:
         consumer.assign([TopicPartition(rig.input, number) for number in offsets])
         for number, offset in offsets.items():
@@ -58,7 +59,7 @@ def bare_loop(rig, offsets, count):
         while count > 0:
             for records in consumer.poll(100).values():
                 for record in records:
-                    msgspec.json.decode(record.value)
+                    decode(record.value)
                 count -= len(records)
         return time.perf_counter() - clock, time.process_time() - cpu
 
@@ -87,16 +88,18 @@ def encoded(readings):
 def throughput(rig, service, readings):
     """Prints each round, and returns the median rate."""
     count, rates = SERIES * ROWS, []
-    print("readings so far | bare loop/s | service/s | ratio | ratio by CPU time | share of fits")
+    print("readings | bare loop/s | service/s | ratio | by CPU time | to json.loads | on fits")
     for done in range(ROUNDS):
         offsets = rig.ends(rig.input)
         clock, cpu, fits = service_loop(rig, service, encoded(islice(readings, count)))
         service.wait_for(lambda: not service.metric("monitor_pending_fits"))
-        bare_clock, bare_cpu = bare_loop(rig, offsets, count)
+        bare_clock, bare_cpu = bare_loop(rig, offsets, count, msgspec.json.decode)
+        plain_clock, _ = bare_loop(rig, offsets, count, json.loads)
         rates.append(count / clock)
         print(
-            f"{WARM_ROWS + done * ROWS:15,} | {count / bare_clock:11,.0f} | {rates[-1]:9,.0f} |"
-            f" {bare_clock / clock:5.2f} | {bare_cpu / cpu:17.2f} | {fits / cpu:13.0%}",
+            f"{WARM_ROWS + done * ROWS:8,} | {count / bare_clock:11,.0f} | {rates[-1]:9,.0f} |"
+            f" {bare_clock / clock:5.2f} | {bare_cpu / cpu:11.2f} |"
+            f" {plain_clock / clock:13.2f} | {fits / cpu:7.0%}",
             flush=True,
         )
     return median(rates)
