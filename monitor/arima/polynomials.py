@@ -54,11 +54,6 @@ def integrated_ar(model: Arima) -> Floats:
     return product(model.ar_polynomial(), model.difference_polynomial())
 
 
-def psi_weights(model: Arima, count: int) -> Floats:
-    """1, ψ₁, ψ₂, …: the response of the series to one innovation."""
-    return expand(model.ma_polynomial(), integrated_ar(model), count)
-
-
 def pi_polynomial(model: Arima, count: int) -> Floats:
     """1, −π₁, −π₂, …: the response of the residuals to one wrong reading."""
     return expand(integrated_ar(model), model.ma_polynomial(), count)

@@ -42,7 +42,6 @@ class SeriesMonitor:
 
     def __init__(self, name: str, settings: Settings, tally: Tally | None = None) -> None:
         self.trace: Trace | None = None
-        self.restored: Change = "unchanged"
         self._outbox = Outbox(name, tally or Tally())
         wanted = _specification(settings)
         state = SeriesState(
@@ -55,7 +54,7 @@ class SeriesMonitor:
         """Carry on from a snapshot, which the monitor takes over and changes."""
         monitor = cls(state.name, settings, tally)
         monitor._load(state, settings)
-        monitor.restored = monitor.reconfigure(settings)
+        monitor.reconfigure(settings)
         return monitor
 
     @classmethod

@@ -22,7 +22,8 @@ def test_multiply_and_divide_are_linear_filters(shape, polynomial):
 def test_weights_agree_with_statsmodels():
     model = Arima(ar=(0.5,), d=1, ma=(-0.3,), seasonal_ma=(-0.6,), period=4)
     ar, ma = [1, -1.5, 0.5], [1, -0.3, 0, 0, -0.6, 0.18]
-    np.testing.assert_allclose(polynomials.psi_weights(model, 20), arma2ma(ar, ma, 20))
+    psi = polynomials.expand(model.ma_polynomial(), polynomials.integrated_ar(model), 20)
+    np.testing.assert_allclose(psi, arma2ma(ar, ma, 20))
     np.testing.assert_allclose(polynomials.pi_polynomial(model, 20), arma2ar(ar, ma, 20))
 
 

@@ -141,9 +141,9 @@ def test_a_first_fit_that_fails_leaves_a_random_walk_on_watch():
 def test_a_change_of_settings_carries_on_or_refits(changed, answer, model):
     monitor = new()
     feed(monitor, np.r_[ar1(500), 70.0])
-    monitor = SeriesMonitor.restore(monitor.snapshot(), Settings(**changed))
+    assert monitor.reconfigure(Settings(**changed)) == answer
     events = feed(monitor, ar1(20, seed=2))
-    assert (monitor.restored, monitor.status().model) == (answer, model)
+    assert monitor.status().model == model
     assert (events[-1].time, events[-1].type) == (501, "AO")  # the open event is not lost
 
 

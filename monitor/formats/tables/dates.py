@@ -81,10 +81,6 @@ class Spelling:
         return "year" in self.spans or "first" in self.spans
 
     @property
-    def has_clock(self) -> bool:
-        return "hour" in self.spans
-
-    @property
     def has_offset(self) -> bool:
         return "utc" in self.spans or "sign" in self.spans
 
