@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from monitor.arima.model import Arima, Floats
+from monitor.arima.polynomials import integrated_ar
 
 
 class Filter(msgspec.Struct, gc=False):
@@ -28,14 +29,13 @@ class Filter(msgspec.Struct, gc=False):
     @classmethod
     def of(cls, model: Arima, constant: float = 0.0) -> Self:
         """A filter at rest, for data whose differences have the mean `constant`."""
-        stationary = model.ar_polynomial()
-        ar = -np.convolve(stationary, model.difference_polynomial())[1:]
+        ar = -integrated_ar(model)[1:]
         ma = model.ma_polynomial()[1:]
         size = max(len(ar), len(ma), 1)
         return cls(
             ar=np.pad(ar, (0, size - len(ar))).tolist(),
             ma=np.pad(ma, (0, size - len(ma))).tolist(),
-            intercept=float(stationary.sum()) * constant,
+            intercept=float(model.ar_polynomial().sum()) * constant,
             state=[0.0] * size,
         )
 

@@ -14,7 +14,6 @@ import typer
 
 from monitor.cli.event_text import print_event
 from monitor.cli.table_options import reads_table
-from monitor.errors import DataError
 from monitor.formats.events import encode_event
 from monitor.formats.state import read_models
 from monitor.formats.tables import Table
@@ -99,13 +98,11 @@ def replay(
     sys.stdout.flush()
     _summarise(monitors, tally)
     if report:
+        from monitor.cli.batch import write_text
         from monitor.views.report import replay_report
 
         series = [(monitors[name].status(), trace) for name, trace in traces.items()]
-        try:
-            report.write_text(replay_report(table.name, series, kept), encoding="utf-8")
-        except OSError as error:
-            raise DataError(f"cannot write {report}: {error.strerror}") from None
+        write_text(report, replay_report(table.name, series, kept))
 
 
 def _summarise(monitors: dict[str, SeriesMonitor], tally: Tally) -> None:

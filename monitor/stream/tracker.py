@@ -35,9 +35,7 @@ class Tracker:
     cycle: Cycle | None = None
     step: int = 0  # the number of the last reading, missing ones included
     beam: list[Hypothesis] = field(default_factory=list)  # best first; empty while nothing is open
-    closes: dict[int, int] = field(
-        default_factory=dict
-    )  # for each step with an open effect, when that is closed
+    closes: dict[int, int] = field(default_factory=dict)  # when each open step's effect is closed
     reported: list[int] = field(default_factory=list)  # the open steps that are events
     unknown: int = 0  # coming readings to take on trust, after an outage
     learning: int = 0  # coming readings that refine a level just moved,
@@ -225,16 +223,15 @@ class Tracker:
 
     def forecast(self, times: Sequence[float], settings: Settings) -> tuple[list[float], float]:
         """The coming readings by (18), and the standard error of the first. Changes nothing."""
-        twin, variance = self._settled({}, []), 1.0
+        lead = Hypothesis({}, [], [])
         if self.beam:
             lead = copy.copy(self._lead(self.step + 1, settings))
             lead.predict(self.step + 1, self.signatures)
-            twin, variance = self._settled(lead.effects, lead.omega), lead.variance
-        forecasts = []
+        twin, forecasts = self._settled(lead.effects, lead.omega), []
         for time in times:
             forecasts.append(twin.baseline(time) + twin.filter.skip())
             twin.transient *= twin.delta
-        return forecasts, self.sigma * math.sqrt(variance)
+        return forecasts, self.sigma * math.sqrt(lead.variance)
 
     def _settled(self, effects: dict[int, Kind], sizes: list[float]) -> "Tracker":
         """A copy with nothing open, and adjusted for these effects."""
