@@ -33,8 +33,8 @@ class Filter(msgspec.Struct, gc=False):
         ma = model.ma_polynomial()[1:]
         size = max(len(ar), len(ma), 1)
         return cls(
-            ar=np.pad(ar, (0, size - len(ar))).tolist(),
-            ma=np.pad(ma, (0, size - len(ma))).tolist(),
+            ar=ar.tolist() + [0.0] * (size - len(ar)),
+            ma=ma.tolist() + [0.0] * (size - len(ma)),
             intercept=float(model.ar_polynomial().sum()) * constant,
             state=[0.0] * size,
         )

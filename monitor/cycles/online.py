@@ -5,7 +5,7 @@ import numpy as np
 from monitor.arima.model import Floats
 from monitor.cycles.folding import Fold, best_fold, mean_spectrum, strongest_frequency
 from monitor.cycles.profile import DAY, WEEK, Cycle, local_times
-from monitor.samples import quantised
+from monitor.samples import quantile, quantised
 
 _MAX_KNOTS = 1008  # a week at ten minutes
 _MIN_KNOTS = 6  # a period must span at least this many bins
@@ -25,7 +25,7 @@ def find_cycle(
     if known.sum() < 4 * _MIN_KNOTS:
         return None
     means = np.interp(times, times[known], means[known])
-    means = np.clip(means, *np.quantile(means, [0.005, 0.995]))
+    means = means.clip(quantile(means, 0.005), quantile(means, 0.995))
     calendar, local = _CALENDAR if dated else {}, local_times(times, zone if dated else None)
     clock = np.maximum.accumulate(local)  # local time runs backwards when summer time ends
     candidates = [(period, repeats, clock) for period, repeats in calendar.items()]
@@ -48,9 +48,10 @@ def find_cycle(
 def _strongest_period(means: Floats, width: float, interval: float) -> float | None:
     """The period, in whole readings, of the highest autocorrelation after the first trough."""
     n = len(means)
-    steps = np.arange(n)
-    centred = means - np.polyval(np.polyfit(steps, means, 1), steps)
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * n)) ** 2)[:n]
+    steps, centred = np.arange(n) - (n - 1) / 2, means - means.mean()
+    centred -= steps * (steps @ centred / (steps @ steps))  # the least-squares line
+    padded = 1 << (n + n // 3).bit_length()  # so that no lag up to n / 3 wraps around
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, padded)) ** 2)
     negative = np.flatnonzero(covariance[: n // 3] < 0)
     if len(negative) == 0:
         return None

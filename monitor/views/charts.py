@@ -41,7 +41,7 @@ def thin(
 def _extremes(values: Floats, stretches: int) -> NDArray[np.intp]:
     """A stretch with no reading gives a missing one, so that long gaps stay gaps."""
     width = -(-len(values) // stretches)
-    padded = np.pad(values, (0, -len(values) % width), constant_values=np.nan).reshape(-1, width)
+    padded = np.concatenate([values, np.full(-len(values) % width, np.nan)]).reshape(-1, width)
     missing = np.isnan(padded)
     starts = np.arange(len(padded)) * width
     lowest = np.where(missing, np.inf, padded).argmin(axis=1)

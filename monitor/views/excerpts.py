@@ -46,8 +46,10 @@ def _with_rests(rows: Floats, state: SeriesState) -> Floats:
         rows = np.vstack([rows, [last, value]])
     if not interval:
         return rows
-    steps = np.diff(rows, axis=0)
+    steps = rows[1:] - rows[:-1]
     before = 1 + np.flatnonzero((steps[:-1, 1] == 0) & (steps[1:, 0] > _APART * interval))
+    if not len(before):
+        return rows
     ends = np.column_stack([rows[before + 1, 0] - interval, rows[before, 1]])
     return np.insert(rows, before + 1, ends, axis=0)
 
@@ -61,9 +63,11 @@ def extended(excerpt: bytes, state: SeriesState, event: Event) -> bytes:
     rows = _joined(
         [unpacked(excerpt), rows[(first <= rows[:, 0]) & (rows[:, 0] <= last)]], interval
     )
-    columns = {"time": rows[:, 0], "value": rows[:, 1]}
-    kept = thin(columns, np.array([start]), [(start, start)], _POINTS)
-    return np.column_stack([kept["time"], kept["value"]]).astype("<f8").tobytes()
+    if len(rows) > _POINTS:
+        columns = {"time": rows[:, 0], "value": rows[:, 1]}
+        kept = thin(columns, np.array([start]), [(start, start)], _POINTS)
+        rows = np.column_stack([kept["time"], kept["value"]])
+    return rows.astype("<f8").tobytes()
 
 
 def unpacked(excerpt: bytes) -> Floats:

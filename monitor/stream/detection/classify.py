@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec.structs import replace
+
 from monitor.outliers.muirhead import threshold
 from monitor.stream.detection.findings import OutlierClassified
 from monitor.stream.interface.settings import Settings
@@ -30,7 +32,7 @@ def classify(tracker: Tracker, start: int, settings: Settings) -> OutlierClassif
     chosen = additive if is_additive else process
     assert chosen is not None
     found = _classified(tracker, start, chosen, best)
-    return found if found.type in ("AO", "IO") else found._replace(type="IO")
+    return found if found.type in ("AO", "IO") else replace(found, type="IO")
 
 
 def conclude(tracker: Tracker, start: int, additive: bool, settings: Settings) -> OutlierClassified:

@@ -101,7 +101,8 @@ class Detector(
         """Take a missing reading."""
         self.tracker.miss(time, settings)
         history.add(time, math.nan)
-        self._follow_up(found := list[Finding](), history, settings)
+        found: list[Finding] = []
+        self._follow_up(found, history, settings)
         return found
 
     def interrupt(self, time: float, missing: int, history: History, settings: Settings) -> None:
@@ -274,7 +275,7 @@ class Detector(
         """Record the type and add the readings. A spike is an AO, whatever the hypotheses say."""
         outlier.type = "AO" if outlier.spike else classified.type
         path = history.path(self.tracker.step - outlier.step + 1 + PATH_LEAD)
-        return classified._replace(type=outlier.type, path=path, final=final)
+        return msgspec.structs.replace(classified, type=outlier.type, path=path, final=final)
 
     def _end_bad_run(
         self, run: BadRunCandidate, value: float, history: History, settings: Settings

@@ -1,7 +1,9 @@
 """The findings that detection returns after a reading. Sizes are on the model's scale."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
+
+import msgspec
 
 from monitor.stream.model.hypotheses import OutlierType
 
@@ -9,7 +11,7 @@ NOTABLE_TAU = 4.0  # from this τ, an outlier is more than the tail of ordinary 
 PATH_LEAD = 4  # the number of readings in a finding's `path` before the outlier itself
 
 
-class OutlierDetected(NamedTuple):
+class OutlierDetected(msgspec.Struct, frozen=True):
     """A reading past the critical value. Later findings refer to it by its step."""
 
     step: int
@@ -21,7 +23,7 @@ class OutlierDetected(NamedTuple):
     movement: Literal["begins", "continues"] | None  # its part in a `Movement`, if any
 
 
-class OutlierClassified(NamedTuple):
+class OutlierClassified(msgspec.Struct, frozen=True):
     """The type of an outlier, at the decision lag or, if `final`, at the revision lag."""
 
     step: int
@@ -33,7 +35,7 @@ class OutlierClassified(NamedTuple):
     final: bool = False
 
 
-class BadRun(NamedTuple):
+class BadRun(msgspec.Struct, frozen=True):
     """The series left its forecast path at `step`, and has now jumped back to it."""
 
     step: int
@@ -41,13 +43,13 @@ class BadRun(NamedTuple):
     path: Sequence[float]
 
 
-class OutlierClosed(NamedTuple):
+class OutlierClosed(msgspec.Struct, frozen=True):
     """There will be no further finding on the outlier at `step`."""
 
     step: int
 
 
-class Shift(NamedTuple):
+class Shift(msgspec.Struct, frozen=True):
     """A change of level in which no single reading was an outlier."""
 
     step: int
@@ -58,7 +60,7 @@ class Shift(NamedTuple):
     tau: float
 
 
-class MovementFound(NamedTuple):
+class MovementFound(msgspec.Struct, frozen=True):
     """The outlier or shift at `step` was the start of a larger movement."""
 
     step: int
@@ -69,7 +71,7 @@ class MovementFound(NamedTuple):
     final: bool
 
 
-class NoiseChange(NamedTuple):
+class NoiseChange(msgspec.Struct, frozen=True):
     """A lasting change in σ, from `old` to `new`."""
 
     step: int

@@ -12,7 +12,7 @@ import numpy as np
 
 from monitor.arima.model import Floats
 from monitor.cycles.profile import DAY, WEEK
-from monitor.samples import Samples, quantised, singles
+from monitor.samples import Samples, quantile, quantised, singles
 from monitor.stream.detection.crossings import latest_cycles, typical_size, without_trend
 from monitor.stream.intake.history import History
 
@@ -161,7 +161,7 @@ class OscillationDetector(msgspec.Struct, array_like=True, gc=False):
 
     def _take(self, found: Oscillation, readings: Floats, interval: float) -> None:
         latest = readings[-max(round(2 * found.period / interval), BLOCK // 2) :]
-        low, high = np.quantile(latest, [0.02, 0.98]).tolist()
+        low, high = quantile(latest, 0.02), quantile(latest, 0.98)
         found.reach = _ENVELOPE * min(max((high - low) / 2, found.amplitude), 2 * found.amplitude)
         if (current := self.current) is not None:
             if current.regular_at == found.regular_at:  # a finer band has measured it better

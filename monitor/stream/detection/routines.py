@@ -12,6 +12,8 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
+from monitor.samples import clamp
+
 _SAMPLED = 8  # the band is learned from one reading in this many
 _BAND = 6.0  # its half-width, in median distances from its middle; four σ for Gaussian noise
 _MIN_COUNTS = 3.0  # its least half-width, in steps of the sensor's resolution
@@ -141,7 +143,7 @@ class Routines(msgspec.Struct, array_like=True, gc=False):
             self.scatter += (abs(value - self.middle) - self.scatter) / samples
             return
         scatter = max(self.scatter, _MIN_COUNTS * resolution / _BAND)
-        self.middle += _MIDDLE_STEP * min(max(offset, -2 * scatter), 2 * scatter)
+        self.middle += _MIDDLE_STEP * clamp(offset, -2 * scatter, 2 * scatter)
         self.scatter = scatter * (1 + math.copysign(_SCATTER_STEP, abs(offset) - scatter))
         self.half_width = _BAND * self.scatter or 1e300
 

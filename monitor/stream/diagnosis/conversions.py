@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arima.model import Floats
-from monitor.samples import median
+from monitor.samples import median, step_sizes
 
 _BEFORE, _AFTER = 24, 9  # the most readings that give the noise on each side of the step
 _LEAST = 4  # the fewest on each side
@@ -47,10 +47,11 @@ def conversion_between(before: Floats, after: Floats) -> Conversion | None:
     if min(len(before), len(after)) < _LEAST:
         return None
     old, new = median(before[-3:]), median(after[:3])
-    old_noise, new_noise = (float(np.abs(np.diff(each)).mean()) for each in (before, after))
     strays = median(before) - old, before[-1] - old, after[0] - new, median(after[-3:]) - new
-    is_jump = max(map(abs, strays)) < abs(new - old) / 4
-    if not is_jump or not (old_noise or new_noise):  # a setting has no noise to confirm one
+    if not max(map(abs, strays)) < abs(new - old) / 4:  # it is not a clean step
+        return None
+    old_noise, new_noise = (float(step_sizes(each).mean()) for each in (before, after))
+    if not (old_noise or new_noise):  # a setting has no noise to confirm a change of unit
         return None
     old_digit, new_digit = _last_digit(before), _last_digit(after)
 

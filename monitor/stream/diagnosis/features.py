@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+from monitor.samples import clamp
 from monitor.stream.detection.findings import PATH_LEAD
 from monitor.stream.intake.health import HealthFinding
 from monitor.stream.model.series_statistics import SeriesStatistics
@@ -124,9 +125,9 @@ def _is_steady(values: Sequence[float], scale: float) -> bool:
 
 
 def clip01(value: float) -> float:
-    return min(max(value, 0.0), 1.0)
+    return clamp(value, 0.0, 1.0)
 
 
 def clip(value: float, limit: float) -> float:
     """Limit a value to ±`limit`. NaN means that there is no evidence, and becomes 0."""
-    return 0.0 if math.isnan(value) else min(max(value, -limit), limit)
+    return 0.0 if math.isnan(value) else clamp(value, -limit, limit)

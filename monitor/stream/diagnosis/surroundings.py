@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arima.model import Floats
+from monitor.samples import quantile, step_sizes
 from monitor.stream.diagnosis.features import Features, clip01
 
 LOOK_BACK = 100  # the readings before an event that show how the series was behaving
@@ -69,18 +70,18 @@ def suddenness(around: Surroundings) -> float:
     """From 0 to 1: whether the change was made in two readings, and dwarfs ordinary changes."""
     path = np.concatenate([around.before[-2:], around.since]) * math.copysign(1.0, around.effect)
     if len(around.since) > _SMOOTHED_FROM:
-        path = np.median([path[:-2], path[1:-1], path[2:]], axis=0)
+        path = np.sort([path[:-2], path[1:-1], path[2:]], axis=0)[1]  # medians of three
     rise = path[: int(path.argmax()) + 1]
     size = max(float(rise[-1] - rise.min()), abs(around.effect))
     share = float(np.sort(np.diff(rise))[-2:].clip(0).sum()) / size
-    changes = np.sort(np.abs(np.diff(around.before)))
+    changes = np.sort(step_sizes(around.before))
     ordinary = max(float(changes[len(changes) * 9 // 10]), around.resolution, size * 1e-9, 1e-300)
     return clip01((share - 0.7) / 0.2) * clip01(math.log(max(size / (3 * ordinary), 1), 5))
 
 
 def _share_undone(around: Surroundings) -> float:
     """How much of the change only took the series back to where it had been just before."""
-    earlier = float(np.quantile(around.before, 0.9 if around.effect > 0 else 0.1))
+    earlier = quantile(around.before, 0.9 if around.effect > 0 else 0.1)
     return clip01((earlier - float(around.before[-1])) / around.effect)
 
 

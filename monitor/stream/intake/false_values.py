@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arima.model import Floats
-from monitor.samples import median
+from monitor.samples import median, quantile, step_sizes
 from monitor.stream.intake.repeats import SCALE_ENDS
 from monitor.stream.intake.timeline import LONGEST_GAP
 
@@ -130,13 +130,13 @@ def discover(values: Floats, seconds: float, suspect: float | None = None) -> Di
 
 def _suspects(values: Floats) -> Iterator[float]:
     """The values that large jumps most often lead to or from."""
-    steps = np.abs(np.diff(values))
+    steps = step_sizes(values)
     small = np.partition(steps, len(steps) // 4)[len(steps) // 4]
     jumps = (steps > 5 * _MIN_JUMP * small).nonzero()[0]
     if len(jumps) < 2 * MIN_VISITS - 1:
         return
     jumps = jumps[steps[jumps] >= np.sort(steps[jumps])[1 - 2 * MIN_VISITS] / 3]
-    ends = np.r_[values[jumps], values[jumps + 1]]
+    ends = np.concatenate((values[jumps], values[jumps + 1]))
     distinct, counts = np.unique(ends, return_counts=True)
     yield from (float(distinct[j]) for j in counts.argsort()[:-3:-1] if counts[j] >= MIN_VISITS)
     middle = median(values)
@@ -174,9 +174,9 @@ def _as_noisy(values: Floats, value: float) -> Discovery | None:
     """Test whether the readings that cluster around `value` are false."""
     distance = abs(value - median(values))
     cluster = values[np.abs(values - value) < 0.3 * distance]
-    if len(cluster) < _MIN_NOISY_VISITS or np.mean(cluster == median(cluster)) > 0.5:
-        return None
     value = median(cluster)
+    if len(cluster) < _MIN_NOISY_VISITS or np.count_nonzero(cluster == value) > len(cluster) / 2:
+        return None
     tolerance = max(5 * float(cluster.std()), 0.05 * distance)
     if (measured := _measure(values, value, tolerance, _MIN_NOISY_VISITS)) is None:
         return None
@@ -221,7 +221,7 @@ def _is_among_other_jumps(
 ) -> bool:
     """Whether the visits are only some of the series' spikes, or one side of a rapid swing."""
     good = values[~at]
-    arrivals = good[1:][np.abs(np.diff(good)) > jump / 2]
+    arrivals = good[1:][step_sizes(good) > jump / 2]
     if np.count_nonzero(np.abs(arrivals - value) < 0.6 * jump) > len(visits.starts):
         return True
     places = np.cumsum(~at)[visits.starts[-_MIN_NOISY_VISITS:]]  # in `good`, just after each visit
@@ -231,7 +231,7 @@ def _is_among_other_jumps(
 
 def _large_step(good: Floats) -> float:
     """The step that one in five exceeds, and at least the sensor's resolution."""
-    steps = np.sort(np.abs(np.diff(good)))
+    steps = np.sort(step_sizes(good))
     least = steps[min(int(steps.searchsorted(0.0, "right")), len(steps) - 1)]
     return float(max(steps[len(steps) * 4 // 5], least))
 
@@ -250,5 +250,4 @@ def _is_erratic(found: Discovery, visits: _Visits, good: Floats) -> bool:
 
 def _wanders(good: Floats) -> bool:
     """Whether the readings move smoothly over a range, and do not scatter around one level."""
-    low, high = np.quantile(good, [0.2, 0.8])
-    return bool(high - low > 3 * _large_step(good))
+    return quantile(good, 0.8) - quantile(good, 0.2) > 3 * _large_step(good)

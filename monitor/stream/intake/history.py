@@ -85,7 +85,7 @@ class History(msgspec.Struct, gc=False):
     def last(self, count: int) -> tuple[Floats, Floats]:
         """Copies of the last `count` times and values."""
         first = max(len(self.times) - count, 0)
-        return np.array(self.times[first:]), np.array(self.values[first:])
+        return np.frombuffer(self.times[first:]), np.frombuffer(self.values[first:])
 
     def path(self, count: int) -> list[float]:
         """The last `count` values, with NaN for any from before the first."""
@@ -129,7 +129,7 @@ class History(msgspec.Struct, gc=False):
         """The last `count` times and values, with removed readings restored and gaps left out."""
         times, values = self.last(count)
         known = values == values
-        if known.all():
+        if np.count_nonzero(known) == len(known):
             return times, values
         for time, value in self.removed:
             j = int(times.searchsorted(time))

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from monitor.arima.model import Floats
+from monitor.samples import step_sizes
 
 MIN_STUCK_RUN = 8  # fewer equal readings than this are never a stuck sensor
 _MAX_PROBABILITY = 1e-8  # a stuck run must be this unlikely, if repeats were independent
@@ -58,7 +59,7 @@ class Repeats(
         before = values[: others[-1] + 1]
         rest = values[others]
         low, high = float(rest.min()), float(rest.max())
-        changes = np.abs(before[1:] - before[:-1])
+        changes = step_sizes(before)
         changes = np.sort(changes[changes > 0])
         usual = float(changes[len(changes) * 9 // 10]) if len(changes) else 0.0
         jumped = abs(value - before[-1]) > 6 * usual
@@ -123,7 +124,7 @@ def flicker_length(values: Floats) -> int:
     if len(values) < 5 * _MIN_FLICKER_RUN or np.isnan(latest).any():
         return 0
     low, high = float(latest.min()), float(latest.max())
-    width, changes = high - low, np.abs(latest[1:] - latest[:-1])
+    width, changes = high - low, step_sizes(latest)
     near_an_end = any(low - 3 * width <= end <= high + 3 * width for end in SCALE_ENDS)
     if near_an_end or np.count_nonzero(changes > 0.45 * width) < 3:
         return 0
@@ -131,7 +132,7 @@ def flicker_length(values: Floats) -> int:
     if not len(outside) or outside[-1] < 4 * _MIN_FLICKER_RUN:
         return 0
     earlier = values[: outside[-1] + 1][-200:]
-    before = np.abs(np.diff(earlier))
+    before = step_sizes(earlier)
     if not len(before := np.sort(before[~np.isnan(before)])):
         return 0
     digits = len(set(latest.tolist())) <= 3

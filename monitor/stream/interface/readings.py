@@ -1,10 +1,10 @@
 """The readings that the stream core takes, and how their times are shown."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import msgspec
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = datetime(1970, 1, 1)  # in UTC; a time without a zone is much quicker to format
 
 
 class Reading(msgspec.Struct, gc=False):
@@ -37,7 +37,7 @@ def time_label(time: float, dated: bool) -> str | int | float:
     """
     if not dated:
         return int(time) if time == int(time) else time
-    return (_EPOCH + timedelta(seconds=time)).isoformat().replace("+00:00", "Z")
+    return (_EPOCH + timedelta(0, time)).isoformat() + "Z"
 
 
 def label_time(label: str | int | float) -> float:

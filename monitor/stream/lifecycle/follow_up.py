@@ -57,9 +57,8 @@ def _has_outgrown(handler: FindingHandler, trajectory: Trajectory, size: float) 
 def _on_growth(handler: FindingHandler, trajectory: Trajectory) -> None:
     """Revise the size of a change that has gone further. The waits between revisions grow."""
     record, settled = trajectory.record, trajectory.phase == "settled"
-    is_due = settled or trajectory.readings - trajectory.revised_at >= max(
-        SPAN, trajectory.readings / 4
-    )
+    waited = trajectory.readings - trajectory.revised_at
+    is_due = settled or (waited >= SPAN and waited >= trajectory.readings / 4)
     if not (is_due and _has_outgrown(handler, trajectory, trajectory.level)):
         return
     trajectory.revised_at = trajectory.readings
@@ -85,13 +84,10 @@ def _on_return(handler: FindingHandler, trajectory: Trajectory) -> None:
 
 def _resized(handler: FindingHandler, trajectory: Trajectory, size: float) -> EventRecord:
     """The event with this size. One that has doubled is more than the jump that was diagnosed."""
-    record, size = (
-        trajectory.record,
-        min(size, trajectory.furthest),
-    )  # the model's cycle may be wrong
-    factor = (
-        size / (handler.scored_effect(record) or trajectory.effect) * (trajectory.effect > 0 or -1)
-    )
+    record = trajectory.record
+    size = min(size, trajectory.furthest)  # the model's cycle may be wrong
+    signed = size if trajectory.effect > 0 else -size
+    factor = signed / (handler.scored_effect(record) or trajectory.effect)
     effect, tau = (each and each * factor for each in (record.effect, record.tau))
     record = replace(record, effect=effect, tau=tau, type_is_final=True)
     if 0 < factor < _SHOCK_GROWTH or "creep" in record.diagnosis.features:

@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
+from monitor.samples import quantile, step_sizes
 from monitor.stream.detection.detector import Detector
 from monitor.stream.diagnosis.cause import Diagnosis, diagnose_cause
 from monitor.stream.diagnosis.conversions import conversion_between
@@ -92,7 +93,7 @@ class FindingHandler:
             scorer.resolution(),
             self.detector.statistics.fit,
             self.detector.statistics.change_autocorrelation,
-            int((np.diff(times) > 1.5 * context.interval).sum()),
+            int(np.count_nonzero(step_sizes(times) > 1.5 * context.interval)),
             self.store.had_cause(
                 "measurement_error", time - _RECENT_FAULT * context.interval, time
             ),
@@ -179,7 +180,7 @@ class FindingHandler:
         before = context.scored_history().around(record.time, LOOK_BACK)[1]
         if len(before) < 2:
             return
-        noise = float(np.quantile(np.abs(np.diff(before)), 0.9))
+        noise = quantile(step_sizes(before), 0.9)
         noise = max(noise, self.scorer.resolution(), 1e-9 * abs(effect), 1e-300)
         has_cycle = context.signal is None or not context.scores_readings()
         origin = self._scored_origin(record)

@@ -111,7 +111,13 @@ class EventStore(msgspec.Struct, rename=_STORED_NAMES):
         return any(each == cause and start <= time < end for time, each in self.causes.items())
 
     def trajectory_of(self, record: EventRecord) -> Trajectory | None:
-        return next((each for each in self.trajectories if each.record.id == record.id), None)
+        for each in self.trajectories:
+            if each.record.id == record.id:
+                return each
+        return None
+
+    def are_trajectories_settled(self) -> bool:
+        return {each.phase for each in self.trajectories} == {"settled"}
 
     def begin_trajectory(self, trajectory: Trajectory) -> None:
         """Follow an event. If there are too many, give up the one with the lowest score."""

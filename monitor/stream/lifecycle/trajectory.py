@@ -1,11 +1,11 @@
 """Follows the readings after a significant event, to see whether its description still holds."""
 
-import bisect
 import math
 from typing import Literal
 
 import msgspec
 
+from monitor.samples import clamp
 from monitor.stream.intake.history import History
 from monitor.stream.lifecycle.records import EventRecord
 from monitor.stream.model.series_statistics import SPAN
@@ -47,17 +47,24 @@ class Trajectory(msgspec.Struct, array_like=True, gc=False):
 
     def catch_up(self, history: History, tracker: Tracker) -> None:
         """Take the readings that have come since the last call."""
-        find = bisect.bisect_right if self.readings else bisect.bisect_left
-        first, latest = find(history.times, self.time), math.inf
-        for time, value in zip(history.times[first:], history.values[first:], strict=True):
-            if value == value and self.phase in ("moving", "settled"):
-                self._take(self._distance(time, value, tracker))
-                self.time, latest = time, self._plain_distance(value)
-                self.furthest = max(self.furthest, latest)
-        doubt = self.noise * math.sqrt(self._weight())
-        is_back = self.level + doubt < RETURNED * self.peak and latest < self.peak / 2
-        if is_back and self.peak > abs(self.effect) / 2:
-            self.phase = "returned"
+        times, values, latest = history.times, history.values, math.inf
+        first = end = len(times)
+        while first and times[first - 1] > self.time:
+            first -= 1
+        while first and not self.readings and times[first - 1] == self.time:  # the event's own
+            first -= 1
+        for j in range(first, end):
+            value = values[j]
+            if value == value and self.phase != "over" and self.phase != "returned":
+                self.time, latest = times[j], self._plain_distance(value)
+                self._take(self._distance(self.time, value, tracker))
+                if latest > self.furthest:
+                    self.furthest = latest
+        back = RETURNED * self.peak
+        if self.level < back and latest < self.peak / 2 and self.peak > abs(self.effect) / 2:
+            doubt = self.noise * math.sqrt(self._weight())
+            if self.level + doubt < back:
+                self.phase = "returned"
 
     def is_continued_by(self, time: float, value: float, tracker: Tracker) -> bool:
         """Whether the next reading carries on a movement that is under way, out or back."""
@@ -88,23 +95,28 @@ class Trajectory(msgspec.Struct, array_like=True, gc=False):
 
     def _weight(self) -> float:
         """That of a new reading in the smoothed level. It is low for a small or a long event."""
-        clarity = min(max(self.peak, abs(self.effect)) / (_CLEAR * self.noise), 1.0)
-        return max(min(clarity**2, _BRIEF / (self.readings or 1)), _MIN_WEIGHT)
+        size = abs(self.effect)
+        clarity = clamp((self.peak if self.peak > size else size) / (_CLEAR * self.noise), 0.0, 1.0)
+        weight = clamp(clarity**2, 0.0, _BRIEF / (self.readings or 1))
+        return clamp(weight, _MIN_WEIGHT, 1.0)
 
     def _take(self, distance: float) -> None:
-        median = sorted((*self.distances, distance))[1] if self.readings > 1 else distance
-        self.readings += 1
+        a, b = self.distances
+        self.distances = b, distance
+        self.readings = readings = self.readings + 1
         weight = self._weight()
-        self.distances = self.distances[1], distance
-        if self.readings != 2:  # two readings have no median, and the second may be a spike
-            self.level += max(weight, 1 / self.readings) * (median - self.level)
-        idle = self.readings - self.grew_at
-        if self.phase == "moving" or self.is_slow():  # a slow change may pause and go on
-            is_averaged = self.readings * weight >= 1
-            self.peak = max(self.peak, self.level - (0.0 if is_averaged else self.noise))
-        if self.peak > self.grown_to + max(self.noise / 2, _MIN_GROWTH * self.peak):
-            self.phase, self.grown_to, self.grew_at = "moving", self.peak, self.readings
+        if readings == 1:
+            self.level = distance
+        elif readings > 2:  # two readings have no median, and the second may be a spike
+            median = clamp(distance, a, b) if a < b else clamp(distance, b, a)
+            self.level += clamp(weight, 1 / readings, 1.0) * (median - self.level)
+        reached = self.level if readings * weight >= 1 else self.level - self.noise
+        if reached > self.peak and (self.phase == "moving" or self.is_slow()):
+            self.peak = reached  # a slow change may pause and go on
+        peak, idle = self.peak, readings - self.grew_at
+        if peak > self.grown_to + self.noise / 2 and peak > self.grown_to + _MIN_GROWTH * peak:
+            self.phase, self.grown_to, self.grew_at = "moving", peak, readings
         elif idle > _LONGEST_WAIT:
             self.phase = "over"
-        elif idle > max(2 * SPAN, self.grew_at / 2) and self.peak > abs(self.effect) / 2:
+        elif idle > 2 * SPAN and idle > self.grew_at / 2 and peak > abs(self.effect) / 2:
             self.phase = "settled"

@@ -18,7 +18,7 @@ from monitor.errors import MonitorError
 from monitor.outliers.chen_liu import chen_liu
 from monitor.outliers.quick import quick_fit
 from monitor.outliers.result import OutlierFit
-from monitor.samples import Samples, median
+from monitor.samples import Samples, median, step_sizes
 from monitor.stream.intake.history import Archive
 from monitor.stream.model.errors import largest_errors, robust_sigma
 from monitor.stream.model.series_statistics import (
@@ -216,7 +216,7 @@ def _mean_error(model: Arima, process: Floats) -> float:
 def _sigma_floor(values: Floats) -> float:
     """Half the sensor's resolution, so that one count more or less is never an outlier."""
     known = values[~np.isnan(values)]
-    steps = np.abs(np.diff(known))
+    steps = step_sizes(known)
     steps = np.sort(steps[steps > 0])
     # Two equal steps may be one spike, out and back; several are the resolution.
     resolution = steps[0] if len(steps) > 2 and steps[2] < 2.5 * steps[0] else 0.0
@@ -231,6 +231,6 @@ def _random_walk(values: Floats, delta: float) -> Tracker:
     """The fallback model, for a series whose first fit has failed."""
     known = values[~np.isnan(values)]
     floor = _sigma_floor(known)
-    model = Arima(d=1, sigma=max(1.4826 * median(np.abs(np.diff(known))), floor))
+    model = Arima(d=1, sigma=max(1.4826 * median(step_sizes(known)), floor))
     level, weight = float(known[-1]), float(len(known))
     return Tracker(model, Filter.of(model), delta, level, model.sigma, floor, weight)

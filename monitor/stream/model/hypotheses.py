@@ -123,7 +123,8 @@ class Hypothesis(msgspec.Struct, gc=False):
 def outlier_cost(z: float, critical_value: float) -> float:
     """−2 log probability of an outlier of z standard errors. It passes z² exactly at C."""
     floor = critical_value * critical_value
-    return floor + min(_TAIL_EXPONENT, floor) * math.log(max(z * z / floor, 1.0))
+    excess = math.log(z * z / floor) if z * z > floor else 0.0
+    return floor + (floor if floor < _TAIL_EXPONENT else _TAIL_EXPONENT) * excess
 
 
 def advance(

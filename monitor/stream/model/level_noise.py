@@ -5,6 +5,8 @@ import math
 
 import msgspec
 
+from monitor.samples import clamp
+
 SAMPLING = 5  # until the noise is known to depend on the level, one error in this many is learned
 _MEMORY = 100  # errors, in each band
 _MIN_ERRORS = 12  # for a band's σ to be used
@@ -47,8 +49,8 @@ class LevelNoise(msgspec.Struct, array_like=True, gc=False):
                 del self.bands[min(self.bands, key=lambda key: (self.bands[key].errors, key))]
             self.bands[exponent] = Band(size)
             return
-        band.errors = min(band.errors + 1, _MEMORY)
-        ratio = min(size / band.sigma, _CLIP if band.errors > 3 else 100.0)
+        band.errors += band.errors < _MEMORY
+        ratio = clamp(size / band.sigma, 0.0, _CLIP if band.errors > 3 else 100.0)
         band.sigma *= math.sqrt(1 + (ratio * ratio - 1) / band.errors)
 
     def review(self, sigma: float) -> None:
@@ -66,7 +68,7 @@ class LevelNoise(msgspec.Struct, array_like=True, gc=False):
     def advance(self, level: float) -> float:
         """Go on to a reading at this level, and return the factor by which σ changes."""
         levels, sigmas = self.curve
-        j = min(max(bisect.bisect(levels, level), 1), len(levels) - 1)
-        share = min(max((level - levels[j - 1]) / (levels[j] - levels[j - 1]), 0.0), 1.0)
+        j = bisect.bisect(levels, level, 1, len(levels) - 1)
+        share = clamp((level - levels[j - 1]) / (levels[j] - levels[j - 1]), 0.0, 1.0)
         before, self.applied = self.applied, sigmas[j - 1] + share * (sigmas[j] - sigmas[j - 1])
         return self.applied / before

@@ -1,6 +1,6 @@
 """Watches a series' level and its changes on one time scale."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import msgspec
 
@@ -22,7 +22,7 @@ MIN_COUNTS = 2.0  # a threshold is at least this many steps of the sensor's reso
 _NOTABLE_RATIO = ratio_of(NOTABLE)
 
 
-class Exceedance(NamedTuple):
+class Exceedance(msgspec.Struct, frozen=True, order=True, gc=False):
     """A level or a change that is large for its series. Values are on the scorer's scale."""
 
     ratio: float  # to the size at which it scores 50
@@ -65,7 +65,7 @@ class UsualRange(msgspec.Struct, array_like=True, gc=False):
             self.lower_limit = middle - reach * self.low.reach(-middle)
 
     def is_known(self) -> bool:
-        return self.high.is_ready() and min(self.high.usual, self.low.usual) > NOTHING
+        return self.high.is_ready() and self.high.usual > NOTHING and self.low.usual > NOTHING
 
     def ends(self) -> tuple[float, float]:
         return -self.low.usual, self.high.usual
@@ -127,16 +127,17 @@ class TimeScale(msgspec.Struct, array_like=True, gc=False):
         self.taken += 1
         if len(values) < FACTOR:
             return False
-        _, a, b, _ = sorted(values)
-        self.level = median = (a + b) / 2
+        self.level = median = _median_of_four(values)
         notable = self.range.take(median)
         if residuals != values:
-            _, a, b, _ = sorted(residuals)
-            median = (a + b) / 2
+            median = _median_of_four(residuals)
         medians.append(median)
         del values[0], residuals[0]
-        if len(medians) > FACTOR:
-            del times[: -2 * FACTOR - 1], medians[: -FACTOR - 1]
+        if (count := len(medians)) > FACTOR:
+            if count > FACTOR + 1:
+                del medians[0]
+            while len(times) > 2 * FACTOR + 1:
+                del times[0]
             change = abs(median - medians[0])
             if change > self.change.peak:
                 self.change.peak = change
@@ -145,7 +146,8 @@ class TimeScale(msgspec.Struct, array_like=True, gc=False):
 
     def block_inputs(self) -> int:
         """The number of inputs in a block, which spans at least two medians."""
-        return max(BLOCK * FACTOR // self.readings, 2 * FACTOR)
+        inputs = BLOCK * FACTOR // self.readings
+        return inputs if inputs > 2 * FACTOR else 2 * FACTOR
 
     def close_block(self, time: float) -> None:
         self.range.close_block(time)
@@ -186,3 +188,13 @@ class TimeScale(msgspec.Struct, array_like=True, gc=False):
         self.range.exclude_latest()
         self.change.exclude_latest()
         self.values, self.residuals, self.medians = [], [], []
+
+
+def _median_of_four(values: list[float]) -> float:
+    """This runs for every reading, and sorting would take three times as long."""
+    a, b, c, d = values
+    if a > b:
+        a, b = b, a
+    if c > d:
+        c, d = d, c
+    return ((a if a > c else c) + (b if b < d else d)) * 0.5

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from monitor.samples import clamp
+
 SIGNIFICANT = 50  # the score of a measure that just reaches its threshold, and the default to warn
 CRITICAL = 90
 NOTABLE = 33  # a lower score is ordinary for the series, and creates no event by itself
@@ -23,7 +25,7 @@ def score_of(ratio: float) -> int:
     >>> [score_of(ratio) for ratio in (0.5, 1, 2, 3, 10, math.inf)]
     [20, 50, 80, 90, 99, 100]
     """
-    square = min(max(ratio, 0.0), 1e6) ** 2
+    square = clamp(ratio, 0.0, 1e6) ** 2
     return int(100 * square / (1 + square) + 1e-6)
 
 

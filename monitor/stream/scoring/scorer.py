@@ -125,7 +125,7 @@ class Scorer(msgspec.Struct, gc=False):
         if taken % BLOCK == 0:
             for each in (self.range, self.jumps, self.taus):
                 each.close_block(time)
-        return max(found) if found and max(found).ratio >= _NOTABLE_RATIO else None
+        return largest if found and (largest := max(found)).ratio >= _NOTABLE_RATIO else None
 
     def resolution(self) -> float:
         """The size of one count of the sensor."""

@@ -11,7 +11,7 @@ import math
 
 import msgspec
 
-from monitor.samples import Samples, doubles
+from monitor.samples import Samples, clamp, doubles
 
 NOTHING = -1e300  # stands for "no value yet"; JSON cannot hold an infinity
 
@@ -58,11 +58,15 @@ class Tail(msgspec.Struct, array_like=True, gc=False):
         """Count one block with this peak."""
         self.blocks += 1
         peaks = self.peaks
-        if peak > (peaks[0] if len(peaks) == _KEPT else NOTHING):
+        is_full = len(peaks) == _KEPT
+        if peak > (peaks[0] if is_full else NOTHING):
             bisect.insort(peaks, _rounded(peak, self.usual))
-            del peaks[:-_KEPT]
-            self.record = max(self.record, peak)
-        self.usual = max(self._ranked_peak(), self.earlier_usual)
+            if is_full:
+                del peaks[0]
+            if peak > self.record:
+                self.record = peak
+        usual = self._ranked_peak()
+        self.usual = usual if usual > self.earlier_usual else self.earlier_usual
 
     def exclude_latest(self) -> None:
         """Do not learn the current block or the previous one, because they hold false readings."""
@@ -99,12 +103,12 @@ class Tail(msgspec.Struct, array_like=True, gc=False):
     def reach(self, origin: float, floor: float = 0.0, weight: float | None = None) -> float:
         """How far above `origin` a level goes in ordinary operation; at least `floor`."""
         usual = max(self.usual - origin, floor, 1e-300)
-        record = min(max((self.record - origin) / usual, 1.0), MAX_RECORD)
-        return float(usual * record ** (weight or RECORD_WEIGHT) * self.youth())
+        record = clamp((self.record - origin) / usual, 1.0, MAX_RECORD)
+        return usual * math.pow(record, weight or RECORD_WEIGHT) * self.youth()
 
     def youth(self) -> float:
         """The factor by which a short history raises a threshold."""
-        return math.exp(YOUTH / max(self.blocks, _MIN_BLOCKS))
+        return math.exp(YOUTH / (self.blocks if self.blocks > _MIN_BLOCKS else _MIN_BLOCKS))
 
     def is_record(self, value: float) -> bool:
         """Whether no value since `starts[0]` has been larger, false readings included."""
@@ -118,7 +122,7 @@ class Tail(msgspec.Struct, array_like=True, gc=False):
 
     def _ranked_peak(self) -> float:
         """The current period's usual peak, interpolated between ranks."""
-        rank, peaks = min(self.blocks / BLOCKS_PER_RANK, _KEPT - 1), self.peaks
+        rank, peaks = clamp(self.blocks / BLOCKS_PER_RANK, 0.0, _KEPT - 1.0), self.peaks
         place = len(peaks) - 1 - int(rank)
         if place <= 0:
             return peaks[0] if place == 0 else NOTHING

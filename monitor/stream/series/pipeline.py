@@ -149,11 +149,13 @@ class Pipeline:
         """Test a reading that its kind of signal transforms first, such as a counter's total."""
         state, detector = self.state, self.state.detector
         signal.raw.add(time, raw)
-        value, role, state.offset, state.scale, signal_finding = signal.kind.transform(time, raw)
+        reading = signal.kind.transform(time, raw)
+        value, role = reading.value, reading.role
+        state.offset, state.scale = reading.offset, reading.scale
         if detector is None:
             state.usable += value == value or not signal.kind.follows_setpoint
-        elif signal_finding is not None:
-            self._dispatch([signal_finding])
+        elif reading.signal_finding is not None:
+            self._dispatch([reading.signal_finding])
         found: Sequence[Finding] = ()
         if value != value or (role == "idle" and (detector is None or detector.is_idle())):
             state.scale = 0.0
@@ -181,8 +183,7 @@ class Pipeline:
     def _follow_trajectories(self) -> None:
         """Revise earlier events by the latest readings. Settled ones take several at a time."""
         state, store = self.state, self.state.event_store
-        is_settled = all(each.phase == "settled" for each in store.trajectories)
-        if is_settled and state.readings % _SETTLED_BATCH:
+        if state.readings % _SETTLED_BATCH and store.are_trajectories_settled():
             return
         if state.detector is not None and state.scorer is not None:
             context = self.fresh_context()

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from monitor.arima.model import Floats
-from monitor.samples import median
+from monitor.samples import median, quantile, step_sizes
 from monitor.stream.signals.kind import SignalKind, Transformed
 
 _TURNS = (360.0, math.tau)  # a full turn in degrees and in radians
@@ -38,14 +38,14 @@ class Angle(SignalKind, tag="angle"):
     def describes(cls, values: Floats) -> bool:
         """Whether the readings cross from one end of a turn to the other in ordinary steps."""
         angle = cls.fit(values, 1.0)
-        changes = np.abs(np.diff(values))
+        changes = step_sizes(values)
         wraps = changes > 0.75 * angle.turn
         if not wraps.any() or wraps.all() or not angle.still_describes(values):
             return False
         low, high = np.sort([values[1:][wraps], values[:-1][wraps]], axis=0)
         if not low.any() or not angle._spans(median(low), median(high)):
             return False  # a dropout to zero, or a spike
-        usual = float(np.quantile(changes[~wraps], 0.9))
+        usual = quantile(changes[~wraps], 0.9)
         steady = usual < angle.turn / (6 if wraps.sum() >= 5 else 12)
         return bool(steady and median(angle.turn - changes[wraps]) <= 2 * usual)
 

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from monitor.arima.model import Floats
-from monitor.samples import median
+from monitor.samples import median, step_sizes
 from monitor.stream.signals.kind import Role, SignalFinding, SignalKind, Transformed
 
 _MIN_RISES = 20  # the fewest rises from which a counter is recognised
@@ -70,7 +70,7 @@ class Counter(
             if not undone and values[at + 1] > 0.5 * values[at]:
                 return False
         # A smooth climb is an analogue trend, unless it has resets or counts in whole numbers.
-        rough = median(np.abs(np.diff(rises))) > 0.03 * usual_rise
+        rough = median(step_sizes(rises)) > 0.03 * usual_rise
         return bool(rough or len(falls) or (usual_rise % 1 == 0 and values[0] % 1 == 0))
 
     def transform(self, time: float, raw: float) -> Transformed:
@@ -116,7 +116,8 @@ class Counter(
         total, readings = run.total, run.readings
         expected = total + (raw - total) / (readings + 1)
         found = SignalFinding("AO", run.time, run.value, expected, readings, self.usual_rise)
-        return self._rate(raw, total, time - run.total_time)._replace(signal_finding=found)
+        rate = self._rate(raw, total, time - run.total_time)
+        return msgspec.structs.replace(rate, signal_finding=found)
 
     def still_describes(self, values: Floats) -> bool:
         changes = np.diff(values)

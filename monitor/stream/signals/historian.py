@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from monitor.arima.model import Floats
-from monitor.samples import median
+from monitor.samples import median, quantile, step_sizes
 from monitor.stream.signals.kind import SignalKind, Transformed
 
 _LINE_LENGTH = 10  # this many readings with one slope are a straight line, however flat
@@ -33,13 +33,13 @@ class Interpolated(SignalKind, tag="interpolated"):
     @classmethod
     def describes(cls, values: Floats) -> bool:
         slopes, rounding = np.diff(values), 1.05 * _rounding(values)
-        bends = np.abs(np.diff(slopes))
+        bends = step_sizes(slopes)
         straight = bends <= rounding
         if straight.mean() < 0.5 or np.mean(slopes != 0) < 0.3:
             return False
         corner = 0.0 if straight.all() else median(bends[~straight]) / rounding
         # A coarse sensor's smooth curve is straight to within rounding too, but has no corners.
-        fine = np.ptp(np.percentile(values, [5, 95])) > _FINE_RESOLUTION * rounding
+        fine = quantile(values, 0.95) - quantile(values, 0.05) > _FINE_RESOLUTION * rounding
         if (fine or corner > 2.5) and np.mean(_rolling_range(slopes) <= rounding) > 0.7:
             return True
         steep = np.abs(slopes[1:-1]) > 2.5 * rounding
@@ -82,7 +82,7 @@ class SampleAndHold(SignalKind, tag="held"):
     @classmethod
     def describes(cls, values: Floats) -> bool:
         """Whether most readings are repeats, though changes are many times the resolution."""
-        changes = np.abs(np.diff(values))
+        changes = step_sizes(values)
         moves = changes[changes > 0]
         if not _MIN_RESULTS <= len(moves) <= 0.55 * len(changes):
             return False

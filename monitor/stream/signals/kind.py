@@ -26,7 +26,7 @@ class SignalFinding(NamedTuple):
     usual: float = 0.0  # the size of an ordinary change from one reading to the next
 
 
-class Transformed(NamedTuple):
+class Transformed(msgspec.Struct, gc=False):
     """A reading as the model sees it: the sensor read `offset` + `scale` × `value`."""
 
     value: float  # NaN if the model should not see this reading

@@ -81,8 +81,8 @@ def find_levels(values: Floats) -> list[SwitchLevel]:
 
 def _gaps(levels: Floats) -> Floats:
     """The distance from each level to the nearest other."""
-    between = np.diff(levels)
-    return np.asarray(np.minimum(np.r_[between, np.inf], np.r_[np.inf, between]))
+    between = np.concatenate(([np.inf], np.diff(levels), [np.inf]))
+    return np.minimum(between[1:], between[:-1])
 
 
 def _peaks(counts: list[int]) -> list[int]:
