@@ -58,7 +58,7 @@ def on_noise_change(handler: FindingHandler, found: NoiseChange) -> None:
     )
     record = replace(record, type="VARIANCE")
     score = handler.scorer.score_noise(
-        found.new * handler.to_scored_scale(), handler.detector.statistics.fit
+        found.new * handler.context.to_scored_scale(), handler.detector.statistics.fit
     )
     if change < 0:  # however high it still is
         score = Score(min(score.value, NOTABLE - 1), "less noise needs no action")

@@ -9,6 +9,7 @@ from monitor.stream.intake.history import History
 from monitor.stream.interface.readings import time_label
 from monitor.stream.interface.settings import Settings
 from monitor.stream.lifecycle.active_commands import ActiveCommands
+from monitor.stream.lifecycle.records import EventRecord
 from monitor.stream.signals.signal import Signal
 
 
@@ -51,6 +52,19 @@ class SeriesContext(msgspec.Struct, gc=False):
     def scored_history(self) -> History:
         """The recent readings on the scorer's scale."""
         return self.raw_history() if self.scores_readings() else self.history
+
+    def to_scored_scale(self) -> float:
+        """The factor from the model's scale to the scorer's, for the latest reading."""
+        return (self.scale or 1.0) if self.scores_readings() else 1.0
+
+    def scored_effect(self, record: EventRecord) -> float:
+        """An event's effect on the scorer's scale."""
+        return (record.effect or 0.0) * (record.scale if self.scores_readings() else 1.0)
+
+    def scored_origin(self, record: EventRecord) -> float:
+        """An event's expected value on the scorer's scale."""
+        expected = record.expected or 0.0
+        return record.offset + record.scale * expected if self.scores_readings() else expected
 
     def event_id(self, time: float, suffix: str = "") -> str:
         """The id of an event. The suffix separates it from an outlier at the same time."""

@@ -70,7 +70,7 @@ def _accounts_for(
     handler: FindingHandler, record: EventRecord, found: Exceedance, continued: EventRecord | None
 ) -> bool:
     """Whether the event is recent enough and large enough to have caused the exceedance."""
-    effect, direction = handler.scored_effect(record), found.after - found.before
+    effect, direction = handler.context.scored_effect(record), found.after - found.before
     is_spike = record.type == "AO" and record.readings == 1
     is_minor = record.type in (None, "AO", "IO", "TC") and record.score < SIGNIFICANT
     if is_minor and found.readings > FACTOR**2 and abs(effect) < _SHARE**2 * abs(direction):
@@ -134,7 +134,7 @@ def _clear_onset(handler: FindingHandler, found: Exceedance) -> Shift | None:
 def _as_shift(handler: FindingHandler, found: Exceedance) -> Shift:
     """The change as a step, if the kept readings show one that explains it, or else as a ramp."""
     tracker, effect = handler.detector.tracker, found.after - found.before
-    sigma = tracker.sigma * handler.to_scored_scale()
+    sigma = tracker.sigma * handler.context.to_scored_scale()
     if handler.context.signal is None and FACTOR < found.readings <= _LONGEST_STEP_SEARCH:
         times, values = handler.context.history.last(3 * found.readings)
         if (step := latest_step(values)) is not None and step[2] / effect > 0.5:

@@ -50,7 +50,7 @@ def _has_outgrown(handler: FindingHandler, trajectory: Trajectory, size: float) 
     growth = _GROWTH if record.type in ("LS", "RAMP") else _SHOCK_GROWTH
     if record.type == "RAMP" and trajectory.phase == "settled":
         growth = _LAST_GROWTH
-    stated = handler.scored_effect(record) * (1 if trajectory.effect > 0 else -1)
+    stated = handler.context.scored_effect(record) * (1 if trajectory.effect > 0 else -1)
     return min(size, trajectory.furthest) > max(growth * stated, stated + trajectory.noise)
 
 
@@ -87,7 +87,7 @@ def _resized(handler: FindingHandler, trajectory: Trajectory, size: float) -> Ev
     record = trajectory.record
     size = min(size, trajectory.furthest)  # the model's cycle may be wrong
     signed = size if trajectory.effect > 0 else -size
-    factor = signed / (handler.scored_effect(record) or trajectory.effect)
+    factor = signed / (handler.context.scored_effect(record) or trajectory.effect)
     effect, tau = (each and each * factor for each in (record.effect, record.tau))
     record = replace(record, effect=effect, tau=tau, type_is_final=True)
     if 0 < factor < _SHOCK_GROWTH or "creep" in record.diagnosis.features:
@@ -99,7 +99,7 @@ def _as_false_run(
     handler: FindingHandler, trajectory: Trajectory, record: EventRecord
 ) -> EventRecord | None:
     """The event as an AO, if the series jumped out and jumped back within `max_bad_run`."""
-    around, statistics = handler.surroundings(record), handler.detector.statistics
+    around, statistics = handler.diagnoser().surroundings(record), handler.detector.statistics
     if around is None or record.is_rate or len(around.before) < PATH_LEAD:
         return None
     shares = (around.since - around.origin) / around.effect

@@ -1,16 +1,15 @@
-"""The steps that handling any finding needs: create, diagnose, score, send and count an event."""
+"""The steps that handling any finding needs: create, score, send and count an event."""
 
-import numpy as np
 from msgspec.structs import replace
 
 from monitor.samples import quantile, step_sizes
 from monitor.stream.detection.detector import Detector
-from monitor.stream.diagnosis.cause import Diagnosis, diagnose_cause
-from monitor.stream.diagnosis.conversions import conversion_between
-from monitor.stream.diagnosis.features import MISTAKES, Features, of_recalibration
-from monitor.stream.diagnosis.surroundings import LOOK_BACK, Surroundings, with_surroundings
+from monitor.stream.diagnosis.cause import Diagnosis
+from monitor.stream.diagnosis.features import Features
+from monitor.stream.diagnosis.surroundings import LOOK_BACK
 from monitor.stream.interface.events import LASTING_STEPS, Stage
 from monitor.stream.lifecycle.context import SeriesContext
+from monitor.stream.lifecycle.diagnoser import Diagnoser
 from monitor.stream.lifecycle.records import EventRecord, EventUpdate
 from monitor.stream.lifecycle.store import EventStore, WithheldScore
 from monitor.stream.lifecycle.trajectory import Trajectory
@@ -18,7 +17,6 @@ from monitor.stream.scoring.faults import ROUTINE
 from monitor.stream.scoring.score import NOTABLE, SIGNIFICANT, Score
 from monitor.stream.scoring.scorer import Scorer
 
-_RECENT_FAULT, _RECENT_UPSET = 200, 500  # readings for which an event is evidence on the next
 _SCORE_STEP = 5  # an event is sent again when its score passes a multiple of this
 _MIN_CONFIDENCE_CHANGE = 0.05  # a smaller change of confidence is not worth another message
 
@@ -59,64 +57,16 @@ class FindingHandler:
         )
 
     def diagnose(self, observed: Features, record: EventRecord) -> Diagnosis:
-        """Diagnose an event from its own features, its unit's, and any announced recalibration."""
-        looks_like = ""
-        if record.score >= NOTABLE:  # too slow for every outlier
-            if (around := self.surroundings(record)) is not None:
-                observed = with_surroundings(observed, around)
-            if (unit_features := self.context.unit_context.features) is not None:
-                observed = observed | unit_features(record.time)
-            if mistake := self._mistake(record):
-                observed, looks_like = {mistake[0]: 1.0}, mistake[1]
-        # A jump that undoes an active drift has the same cause as the drift.
-        drift = self.store.faults.active.get("DRIFT")
-        if drift is not None and (drift.effect or 0.0) * (record.effect or 0.0) < 0:
-            observed |= drift.diagnosis.features
-        if record.announced:
-            observed |= of_recalibration()
-        return diagnose_cause(observed, self.context.settings, looks_like)
+        return self.diagnoser().diagnose(observed, record)
 
-    def surroundings(self, record: EventRecord) -> Surroundings | None:
-        """What is known around an event, unless its first reading is no longer kept."""
-        context, scorer, time = self.context, self.scorer, record.time
-        times, before, since = context.scored_history().around(time, LOOK_BACK)
-        if not (len(before) > 1 and len(since) and self.scored_effect(record)):
-            return None
-        level, effect = (each or 0.0 for each in record.in_units(context.log))
-        return Surroundings(
-            before,
-            since,
-            self._scored_origin(record),
-            self.scored_effect(record),
-            -effect / level if effect < 0 < level and scorer.has_level else 0.0,
-            scorer.range.ends() if scorer.has_level and scorer.range.is_known() else None,
-            scorer.resolution(),
-            self.detector.statistics.fit,
-            self.detector.statistics.change_autocorrelation,
-            int(np.count_nonzero(step_sizes(times) > 1.5 * context.interval)),
-            self.store.had_cause(
-                "measurement_error", time - _RECENT_FAULT * context.interval, time
-            ),
-            self.store.had_cause("process_shock", time - _RECENT_UPSET * context.interval, time),
-        )
-
-    def _mistake(self, record: EventRecord) -> tuple[str, str] | None:
-        """The feature and the words for a step that looks like a change of unit or a swap."""
-        context, earlier = self.context, record.diagnosis
-        _, before, since = context.raw_history().around(record.time, LOOK_BACK)
-        if earlier.looks_like and len(since) > context.settings.revision_lag + 1:
-            return next(name for name in MISTAKES if name in earlier.features), earlier.looks_like
-        swapped_with = context.unit_context.swapped_with
-        if swapped_with is not None and (other := swapped_with(record.time)):
-            return "swapped", f"it may have been swapped with {other}"
-        if context.log:
-            before, since = np.exp(before), np.exp(since)
-        conversion = conversion_between(before, since)
-        return conversion and ("converted", f"it looks like a change of unit {conversion.name}")
+    def diagnoser(self) -> Diagnoser:
+        return Diagnoser(self.store, self.detector.statistics, self.scorer, self.context)
 
     def scored(self, record: EventRecord, score: Score) -> EventRecord:
         """The record with this score, unless it has a higher one. A score never falls."""
-        score = self._limited(record, score)
+        return self._raised_to(record, self._limited(record, score))
+
+    def _raised_to(self, record: EventRecord, score: Score) -> EventRecord:
         if (record.score or record.score_reason) and score.value <= record.score:
             return record
         is_outdated = record.score < NOTABLE <= score.value  # its surroundings were not measured
@@ -145,21 +95,6 @@ class FindingHandler:
         self.store.withhold(WithheldScore(record, score, since))
         return ROUTINE
 
-    def to_scored_scale(self) -> float:
-        """The factor from the model's scale to the scorer's, for the latest reading."""
-        return (self.context.scale or 1.0) if self.context.scores_readings() else 1.0
-
-    def scored_effect(self, record: EventRecord) -> float:
-        """An event's effect on the scorer's scale."""
-        return (record.effect or 0.0) * (record.scale if self.context.scores_readings() else 1.0)
-
-    def _scored_origin(self, record: EventRecord) -> float:
-        """An event's expected value on the scorer's scale."""
-        expected = record.expected or 0.0
-        return (
-            record.offset + record.scale * expected if self.context.scores_readings() else expected
-        )
-
     def continued_event(self) -> EventRecord | None:
         """The significant event, if any, whose movement the latest reading carries on."""
         latest = self.context.time, self.scorer.value, self.detector.tracker
@@ -170,7 +105,8 @@ class FindingHandler:
         """Follow the readings after an event, if it is a significant change of level."""
         if record.score < SIGNIFICANT:
             return
-        effect, context = self.scored_effect(record), self.context
+        context = self.context
+        effect = context.scored_effect(record)
         if not effect or record.type in ("VARIANCE", "OVERDUE") or self.store.trajectory_of(record):
             return
         if record.type == "AO" and record.type_is_final:  # its readings are left out
@@ -183,7 +119,7 @@ class FindingHandler:
         noise = quantile(step_sizes(before), 0.9)
         noise = max(noise, self.scorer.resolution(), 1e-9 * abs(effect), 1e-300)
         has_cycle = context.signal is None or not context.scores_readings()
-        origin = self._scored_origin(record)
+        origin = context.scored_origin(record)
         self.store.begin_trajectory(
             Trajectory(record, origin, effect, noise, record.time, has_cycle)
         )
@@ -231,9 +167,9 @@ class FindingHandler:
         score = self._limited(record, score)
         unsent = previous.type is None or self.is_queued(previous)  # a message will follow anyway
         if score.value > previous.score and unsent:
-            self.amend(self.scored(record, score))
+            self.amend(self._raised_to(record, score))
         elif score.value // _SCORE_STEP > previous.score // _SCORE_STEP:
-            self.revise(self.scored(record, score), previous)
+            self.revise(self._raised_to(record, score), previous)
         else:
             self.amend(replace(previous, ongoing_at=record.ongoing_at))
 

@@ -22,9 +22,9 @@ def on_detected(handler: FindingHandler, found: OutlierDetected) -> None:
     store, scorer, context = handler.store, handler.scorer, handler.context
     record = handler.new_record(found.step, found.time, "", found.expected, found.effect, found.tau)
     least = 0.0 if context.signal is None else context.signal.kind.least_effect(scorer.span())
-    effect = handler.scored_effect(record)
+    effect = context.scored_effect(record)
     score = scorer.score_outlier(
-        found.size * handler.to_scored_scale(),
+        found.size * context.to_scored_scale(),
         found.tau,
         effect,
         least,
