@@ -106,7 +106,9 @@ class Node:
         self._folder = folder / f"node-{number}"
         self.log = self._folder / "broker.log"
         self._properties = self._folder / "server.properties"
-        self._java = ["java", *JVM, "-cp", f"{jars(version)}/*"]
+        # A killed broker leaves its unpacked compression libraries in its temporary folder.
+        temporary = f"-Djava.io.tmpdir={self._folder}"
+        self._java = ["java", *JVM, temporary, "-cp", f"{jars(version)}/*"]
         self._process = None
 
     def format(self, cluster, properties):

@@ -43,12 +43,17 @@ def test_the_topic_is_read_by_the_events_times_with_nothing_running(rig):
     assert "blank had NO_DATA. It is well again." in text
 
 
-def test_a_unit_or_an_incident_stands_for_its_series(rig):
-    rig.configure(unit=[{"name": "kiln", "match": "unit[012].temp"}])
+@pytest.mark.parametrize("repartition", [False, True], ids=["direct", "repartition"])
+def test_a_unit_or_an_incident_stands_for_its_series(rig, repartition):
+    kiln = {"name": "kiln", "match": "unit[012].temp"}
+    rig.configure(kafka={"repartition": repartition}, unit=[kiln])
     rig.start().wait_ready()
     readings = list(upset(series=4, length=440, at=400))
-    rig.publish([each for each in readings if each.series != "unit3.temp"], partition=0)
-    rig.publish([each for each in readings if each.series == "unit3.temp"], partition=1)
+    if repartition:
+        rig.scatter(readings)
+    else:
+        rig.publish([each for each in readings if each.series != "unit3.temp"], partition=0)
+        rig.publish([each for each in readings if each.series == "unit3.temp"], partition=1)
     rig.wait_caught_up()
     members = [f"unit{number}.temp" for number in range(3)]
     found = lines(rig, "report", "--since", "2026-01-01")[0]["incidents"]
