@@ -1,5 +1,6 @@
 """Follows the readings after a significant event, to see whether its description still holds."""
 
+import bisect
 import math
 from typing import Literal
 
@@ -48,14 +49,10 @@ class Trajectory(msgspec.Struct, array_like=True, gc=False):
     def catch_up(self, history: History, tracker: Tracker) -> None:
         """Take the readings that have come since the last call."""
         times, values, latest = history.times, history.values, math.inf
-        first = end = len(times)
-        while first and times[first - 1] > self.time:
-            first -= 1
-        while first and not self.readings and times[first - 1] == self.time:  # the event's own
-            first -= 1
-        for j in range(first, end):
+        find = bisect.bisect_right if self.readings else bisect.bisect_left
+        for j in range(find(times, self.time), len(times)):
             value = values[j]
-            if value == value and self.phase != "over" and self.phase != "returned":
+            if value == value and self.phase in ("moving", "settled"):
                 self.time, latest = times[j], self._plain_distance(value)
                 self._take(self._distance(self.time, value, tracker))
                 if latest > self.furthest:
@@ -111,8 +108,9 @@ class Trajectory(msgspec.Struct, array_like=True, gc=False):
             median = clamp(distance, a, b) if a < b else clamp(distance, b, a)
             self.level += clamp(weight, 1 / readings, 1.0) * (median - self.level)
         reached = self.level if readings * weight >= 1 else self.level - self.noise
+        # A slow change may pause and go on.
         if reached > self.peak and (self.phase == "moving" or self.is_slow()):
-            self.peak = reached  # a slow change may pause and go on
+            self.peak = reached
         peak, idle = self.peak, readings - self.grew_at
         if peak > self.grown_to + self.noise / 2 and peak > self.grown_to + _MIN_GROWTH * peak:
             self.phase, self.grown_to, self.grew_at = "moving", peak, readings

@@ -49,7 +49,8 @@ class LevelNoise(msgspec.Struct, array_like=True, gc=False):
                 del self.bands[min(self.bands, key=lambda key: (self.bands[key].errors, key))]
             self.bands[exponent] = Band(size)
             return
-        band.errors += band.errors < _MEMORY
+        if band.errors < _MEMORY:
+            band.errors += 1
         ratio = clamp(size / band.sigma, 0.0, _CLIP if band.errors > 3 else 100.0)
         band.sigma *= math.sqrt(1 + (ratio * ratio - 1) / band.errors)
 
