@@ -23,7 +23,8 @@ _WHOLE = 2.0**52  # below this, a double holds every whole number
 
 
 def plain(samples: Samples) -> bytes:
-    return samples.typecode.encode() + np.asarray(samples, "<" + samples.typecode).tobytes()
+    numbers = samples if sys.byteorder == "little" else np.asarray(samples, "<" + samples.typecode)
+    return samples.typecode.encode() + numbers.tobytes()
 
 
 def compressible(samples: Samples) -> bytes:

@@ -60,10 +60,11 @@ def operate(
             notifier.send(notices)
             on_events([notice.event for notice in notices])
 
-        # Each poll makes thousands of short-lived objects, none in a cycle. At the usual
-        # threshold the collector would walk every series' state again and again for them.
+        # A poll makes thousands of short-lived objects, and at the usual thresholds the collector
+        # would walk every series' state again and again for them. A higher first threshold would
+        # delay alerts, because the Kafka client's garbage would then be freed in long pauses.
         stack.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(100_000)
+        gc.set_threshold(10_000, 10, 100)
         daemon.run(connect, workers.submit, announce)
     log(logging.INFO, "Stopped")
 

@@ -9,12 +9,13 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import confluent_kafka as confluent
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
+from kafka.errors import NotLeaderForPartitionError, OffsetNotAvailableError
 
 from monitor.formats.events import decode_event
 from monitor.formats.messages import encode_reading
@@ -24,6 +25,8 @@ from monitor.service.repartition.merging import GRACE_SECONDS
 from tests.broker import TIED_TO_PARENT, Broker
 from tests.service.sensors import EAGER, by_series
 from tests.waiting import get, until
+
+LEADER_IS_CHANGING = NotLeaderForPartitionError, OffsetNotAvailableError
 
 MONITOR = [sys.executable, "-m", "monitor"]
 
@@ -176,10 +179,13 @@ class Rig:
         self.send(((each.series, encode_reading(each)) for each in readings), **options)
 
     def ends(self, topic, which=OffsetSpec.LATEST):
-        with self.broker.admin() as admin:
-            count = len(admin.describe_topics([topic])[0]["partitions"])
-            places = {TopicPartition(topic, number): which for number in range(count)}
-            found = admin.list_partition_offsets(places) if places else {}
+        def ask():
+            with self.broker.admin() as admin, suppress(*LEADER_IS_CHANGING):
+                count = len(admin.describe_topics([topic])[0]["partitions"])
+                places = {TopicPartition(topic, number): which for number in range(count)}
+                return [admin.list_partition_offsets(places) if places else {}]
+
+        (found,) = until(ask)
         return {ref.partition: end.offset for ref, end in found.items()}
 
     def committed(self, topic=None):
