@@ -89,8 +89,10 @@ class Band(msgspec.Struct, array_like=True, gc=False):
         return means[len(means) % 16 :]  # few lengths, because each has its own filter
 
     def learn(self, swing: float) -> None:
+        """Update a root mean square, by which cycling for a part of each day becomes usual."""
         self.count = min(self.count + 1, _MEMORY // BLOCK)
-        self.usual += (swing - self.usual) / self.count
+        share = 1 / self.count
+        self.usual = math.hypot(self.usual * math.sqrt(1 - share), swing * math.sqrt(share))
 
 
 class OscillationDetector(msgspec.Struct, array_like=True, gc=False):
@@ -113,11 +115,11 @@ class OscillationDetector(msgspec.Struct, array_like=True, gc=False):
             if len(means) < _MIN_WINDOW or (current and abs(number - current.band) > 1):
                 continue
             swings = without_trend(means)
-            if current is None:  # the oldest part, so that an oscillation is found first
-                band.learn(min(typical_size(swings[:_PART]), scale.span or math.inf))
-            if found := self._search(number, means, swings, now, scale):
+            if band.count and (found := self._search(number, means, swings, now, scale)):
                 self._take(found, readings, scale.interval)
-            elif current and number == current.band and self._has_stopped(current, swings, scale):
+            elif current is None:  # learn the oldest part, so that an oscillation is found first
+                band.learn(min(typical_size(swings[:_PART]), scale.span or math.inf))
+            elif number == current.band and self._has_stopped(current, swings, scale):
                 quiet = int((np.abs(swings[::-1]) > 0.7 * current.swing).argmax())
                 last_swing = now - quiet * band.width * scale.interval
                 self.current, self.stopped_at = None, max(current.regular_at, last_swing)

@@ -3,6 +3,7 @@
 import bisect
 import math
 import sys
+import zlib
 from collections.abc import Iterable
 
 import msgspec
@@ -90,6 +91,14 @@ class History(msgspec.Struct, gc=False):
     def path(self, count: int) -> list[float]:
         """The last `count` values, with NaN for any from before the first."""
         return [math.nan] * (count - len(self.values)) + self.values[-count:].tolist()
+
+    def stagger(self, period: int) -> int:
+        """A number below `period` that differs between series, but not with their name or scale.
+
+        Series that started together use it so as not to do their periodic work at the same reading.
+        """
+        values = np.array(self.values)
+        return zlib.crc32((values[1:] > values[:-1]).tobytes()) % period
 
     def forget_since(self, time: float) -> None:
         """Permanently mark the readings from `time` on as missing."""

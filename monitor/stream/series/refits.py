@@ -1,7 +1,6 @@
 """Reviews a series' model, requests fits, and puts their results into use."""
 
 import copy
-import zlib
 
 import numpy as np
 from msgspec.structs import replace
@@ -114,8 +113,7 @@ def install(state: SeriesState, result: FitResult, since: int, settings: Setting
         state.event_store.start_model()
         statistics = result.statistics or measure_statistics(values, values[:0], tracker.floor)
         state.detector = Detector(tracker, _corrected(state, statistics))
-        # Series that started together must not all review, and refit, at the same reading.
-        stagger = zlib.crc32((values[1:] > values[:-1]).tobytes()) % REVIEW_INTERVAL
+        stagger = state.history.stagger(REVIEW_INTERVAL)
         state.next_review = min(state.next_review, since + REVIEW_INTERVAL - stagger)
         state.review = ModelReview(next_cycle_search=state.steps + state.usable // 2)
         state.modelled_interval = state.timeline.interval

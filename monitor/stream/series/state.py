@@ -134,6 +134,7 @@ class SeriesState(msgspec.Struct, kw_only=True, gc=False, rename=_STORED_NAMES):
             readings = ((time, value, cycle(time) if cycle else 0.0) for time, value in pairs)
             has_level = self.signal is None or self.signal.kind.has_level
             self.scorer = Scorer.from_history(readings, has_level)
+            self.next_search = self.block_end = self.readings + BLOCK - history.stagger(BLOCK)
         return self.scorer
 
     def drop_model(self) -> None:

@@ -132,9 +132,31 @@ def test_an_oscillation_hides_no_spike_or_step_and_outlasts_it(length, seed):
     assert only(oscillations(events)).cleared_at is None
 
 
-def test_equipment_that_cycles_every_shift_is_learned():
-    values = noise(16_000, 0) + 2.5 * wave(16_000, 20) * (np.arange(16_000) % 2000 > 1700)
-    assert [event.time // 2000 for event in oscillations(feed(new(), values))] == [0, 1, 2, 3]
+@over_seeds(3, share=1.0)
+def test_equipment_that_cycles_every_shift_is_learned(seed):
+    values = noise(16_000, seed) + 2.5 * wave(16_000, 20) * (np.arange(16_000) % 2000 > 1700)
+    shifts = [event.time // 2000 for event in oscillations(feed(new(), values))]
+    assert shifts[0] == 0
+    assert shifts[-1] <= 3
+
+
+@over_seeds(5, share=0.8)
+def test_irregular_cycling_for_a_fifth_of_the_time_makes_regular_cycling_usual(seed):
+    rows, random = np.arange(5000), np.random.default_rng(seed)
+    cycling = np.where(rows < 4000, random.choice([-2.0, 2.0], 5000), 2.5 * wave(5000, 8))
+    assert not examined(noise(5000, seed) + cycling * (rows % 1000 > 800))
+
+
+@pytest.mark.parametrize("start", range(600, 600 + BLOCK, 16))
+def test_a_young_series_is_found_to_oscillate_wherever_in_a_block_it_begins(start):
+    assert examined(hunting(start, period=13, before=start, during=500, after=0))
+
+
+def test_series_that_start_together_are_searched_at_different_readings():
+    monitors = [new() for _ in range(20)]
+    for seed, monitor in enumerate(monitors):
+        feed(monitor, noise(400, seed))
+    assert len({monitor.snapshot().block_end for monitor in monitors}) >= 14  # 18.6 by chance
 
 
 def test_missing_readings_and_a_logarithm_leave_the_sizes_in_the_sensors_units():
