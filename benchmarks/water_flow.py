@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from river.datasets import WaterFlow
 
 from benchmarks import data
+from monitor.cli.event_text import CAUSE_WORDS
 from monitor.stream.interface.settings import Settings
-
-CAUSES = {"measurement_error": "instrument", "process_shock": "process", "undetermined": "unclear"}
 
 
 def draw(path):
@@ -31,7 +30,7 @@ def draw(path):
     axes.text(dates[warm_up // 2], 6, "warm-up: not tested", horizontalalignment="center")
     for event in {each.id: each for each in data.events_of(times, np.array(flows))}.values():
         place = datetime.fromisoformat(event.time), event.value
-        cause = f"{CAUSES[event.cause]}, {event.confidence:.0%}"
+        cause = f"{CAUSE_WORDS[event.cause]}, {event.confidence:.0%}"
         label = f"{event.severity}, score {event.score}\nlikely cause: {cause}"
         axes.plot(*place, "o", color="#c2410c")
         axes.annotate(label, place, (18, 0), textcoords="offset points", verticalalignment="center")

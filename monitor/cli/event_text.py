@@ -9,7 +9,7 @@ from monitor.stream.interface.events import Cause, Event
 
 _UTC = LocalTime()
 _COLOURS = {"info": None, "warning": "yellow", "critical": "red", "cleared": "green"}
-_CAUSES: dict[Cause, str] = {
+CAUSE_WORDS: dict[Cause, str] = {
     "measurement_error": "instrument",
     "process_shock": "process",
     "undetermined": "unclear",
@@ -45,7 +45,7 @@ def _diagnosis(event: Event) -> str:
         return "checking"
     if event.type == "UPSET":
         return f"UPSET of {plural(len(event.members), 'sensor')}"
-    diagnosis = f"{_CAUSES[event.cause]} {event.type}"
+    diagnosis = f"{CAUSE_WORDS[event.cause]} {event.type}"
     if event.cause == "undetermined" or event.confidence is None or event.cleared_at is not None:
         return diagnosis
     return f"{diagnosis} {min(event.confidence, 0.99):.0%}"

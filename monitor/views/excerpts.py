@@ -63,11 +63,9 @@ def extended(excerpt: bytes, state: SeriesState, event: Event) -> bytes:
     rows = _joined(
         [unpacked(excerpt), rows[(first <= rows[:, 0]) & (rows[:, 0] <= last)]], interval
     )
-    if len(rows) > _POINTS:
-        columns = {"time": rows[:, 0], "value": rows[:, 1]}
-        kept = thin(columns, np.array([start]), [(start, start)], _POINTS)
-        rows = np.column_stack([kept["time"], kept["value"]])
-    return rows.astype("<f8").tobytes()
+    columns = {"time": rows[:, 0], "value": rows[:, 1]}
+    kept = thin(columns, np.array([start]), [(start, start)], _POINTS)
+    return np.column_stack([kept["time"], kept["value"]]).astype("<f8").tobytes()
 
 
 def unpacked(excerpt: bytes) -> Floats:

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from monitor.arima.model import Floats
-from monitor.samples import Samples, median
+from monitor.samples import Samples, median, step_sizes
 from monitor.stream.detection.cusum import Cusums
 from monitor.stream.detection.findings import Finding, NoiseChange, Shift
 from monitor.stream.intake.history import History
@@ -88,7 +88,7 @@ class SustainedChangeDetector(msgspec.Struct, rename={"holdoff_until": "excused_
 def _is_rougher(values: Floats, length: int) -> bool:
     """Whether the last `length` values zigzag more than those before them."""
     changes = values[1:] - values[:-1]
-    zigzag = np.where(changes[1:] * changes[:-1] <= 0, np.abs(changes[1:] - changes[:-1]), 0.0)
+    zigzag = np.where(changes[1:] * changes[:-1] <= 0, step_sizes(changes), 0.0)
     now, before = zigzag[-length:], zigzag[:-length]
     grown = now.sum() * len(before) > 1.3 * before.sum() * len(now)
     steps = changes[-length:][np.abs(changes[-length:]) > 0]  # a held value is no reversal
